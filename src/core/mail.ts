@@ -1,0 +1,77 @@
+// The nouns that every layer shares.
+
+export const STATUSES = [
+  "pending",
+  "held",
+  "sending",
+  "sent",
+  "captured",
+  "partial",
+  "failed",
+  "cancelled",
+  "uncertain",
+] as const;
+
+export type Status = (typeof STATUSES)[number];
+
+export function isWaiting(status: Status): boolean {
+  return status === "pending" || status === "held" || status === "sending";
+}
+
+/** Fixed at admission: `capture` mail never leaves, and `relay` mail is never captured. */
+export type Route = "capture" | "relay";
+
+export type Door = "stdio" | "http" | "cli" | "library" | "file" | "notice";
+
+/** The identity of whoever runs the home. */
+export const OWNER = "owner";
+
+export interface Mailbox {
+  /** Empty when there is no display name. */
+  name: string;
+  address: string;
+}
+
+export interface Recipient {
+  address: string;
+  status: "pending" | "sent" | "captured" | "failed" | "cancelled" | "uncertain";
+  /** The server's last line for this address; null before any attempt. */
+  response: string | null;
+  /** An earlier attempt may have arrived, so this address can never again be called failed or cancelled. */
+  inDoubt?: true;
+}
+
+/** An attachment or inline image. Its bytes are the blob with this hash. */
+export interface Part {
+  filename: string;
+  contentType: string;
+  /** Set for an inline image only. */
+  cid?: string;
+  hash: string;
+  size: number;
+}
+
+/** What one attempt established for one address. */
+export interface Verdict {
+  address: string;
+  result: "accepted" | "captured" | "deferred" | "refused" | "unknown";
+  response: string;
+}
+
+/** A mail's status follows from its recipients' alone, so the two cannot disagree. */
+export function statusOf(recipients: Recipient[]): Status {
+  const some = (status: Recipient["status"]) => recipients.some((recipient) => recipient.status === status);
+  if (some("pending")) return "pending";
+  if (some("uncertain")) return "uncertain";
+  if (some("captured")) return "captured";
+  if (some("sent")) return some("failed") || some("cancelled") ? "partial" : "sent";
+  return some("failed") ? "failed" : "cancelled";
+}
+
+export function giveUpOn(recipient: Recipient, status: "failed" | "cancelled"): Recipient {
+  return recipient.status === "pending" ? { ...recipient, status: recipient.inDoubt ? "uncertain" : status } : recipient;
+}
+
+export function pendingAddresses(recipients: Recipient[]): string[] {
+  return recipients.filter(({ status }) => status === "pending").map(({ address }) => address);
+}

@@ -1,0 +1,28 @@
+// Keeps Mailroom's own secrets out of logs, results and outgoing mail.
+
+// A shorter secret would match ordinary words, and hold or mangle innocent mail.
+const SHORTEST_SOUGHT = 8;
+
+export class Secrets {
+  readonly #names = new Map<string, string>();
+
+  /** `name` is what a person is told in place of the value. */
+  add(name: string, value: string | undefined): void {
+    if (!value || value.length < SHORTEST_SOUGHT) return;
+    const base64 = Buffer.from(value).toString("base64").replace(/=+$/, "");
+    const spellings = [value, base64, encodeURIComponent(value), JSON.stringify(value).slice(1, -1)];
+    for (const spelling of spellings) this.#names.set(spelling, name);
+  }
+
+  /** The name of a secret that stands in the content. */
+  foundIn(content: string | Buffer): string | undefined {
+    for (const [spelling, name] of this.#names) if (content.includes(spelling)) return name;
+    return undefined;
+  }
+
+  redact(text: string): string {
+    let clean = text;
+    for (const spelling of this.#names.keys()) clean = clean.replaceAll(spelling, "[secret]");
+    return clean;
+  }
+}

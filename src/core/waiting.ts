@@ -1,0 +1,67 @@
+// Small ways of waiting for work and for news.
+
+/** Runs one job at a time. All who call during a run share the next, so each gets a run that began after the call. */
+export function coalesce(job: () => Promise<void>): () => Promise<void> {
+  let running: Promise<void> | undefined;
+  let next: Promise<void> | undefined;
+  const start = (): Promise<void> => {
+    next = undefined;
+    running = job().finally(() => {
+      running = undefined;
+    });
+    return running;
+  };
+  return () => {
+    if (next) return next;
+    if (!running) return start();
+    next = running.then(start, start);
+    return next;
+  };
+}
+
+/** Tells listeners that something may have changed. */
+export class Signal {
+  readonly #listeners = new Set<() => void>();
+
+  listen(listener: () => void): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  raise(): void {
+    for (const listener of [...this.#listeners]) listener();
+  }
+
+  /**
+   * Checks now, after each raise, and twice a second in case news from another process was missed.
+   * False when time ran out or the wait was aborted.
+   */
+  async until(check: () => Promise<boolean>, timeoutMs: number, abort?: AbortSignal): Promise<boolean> {
+    const deadline = performance.now() + timeoutMs;
+    let wake = () => {};
+    const onNews = () => wake();
+    const stopListening = this.listen(onNews);
+    abort?.addEventListener("abort", onNews);
+    try {
+      for (;;) {
+        const news = new Promise<void>((resolve) => {
+          wake = resolve;
+        });
+        if (await check()) return true;
+        const left = deadline - performance.now();
+        if (left <= 0 || abort?.aborted) return false;
+        const timer = setTimeout(onNews, Math.min(left, 500));
+        await news;
+        clearTimeout(timer);
+        await new Promise(setImmediate);
+      }
+    } finally {
+      stopListening();
+      abort?.removeEventListener("abort", onNews);
+    }
+  }
+}
+
+export function* inBatches<T>(items: readonly T[], size: number): Generator<T[]> {
+  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
+}

@@ -1,0 +1,46 @@
+// Admits an entry that has no file yet. The caller is answered only once it is on disk.
+import { MailroomError } from "../core/errors.js";
+import { writeLargeBlobs } from "../store/blobs.js";
+import { forgetRefusedEntry } from "../store/entries.js";
+import type { Db } from "../store/schema.js";
+import type { Draft } from "./draft.js";
+import { entryFileOf } from "./entry-file.js";
+import { writeWithFiles } from "./folder.js";
+import type { Outbox } from "./outbox.js";
+import { checkWritable } from "./policy.js";
+import { type Origin, prepareEntry } from "./prepare.js";
+import { recordEntry, replayOf } from "./record.js";
+
+export interface Admission {
+  id: string;
+  duplicate: boolean;
+}
+
+/** `alongside` runs in the entry's own transaction, and undoes the admission if it throws. */
+export async function admitEntry(
+  outbox: Outbox,
+  draft: Draft,
+  origin: Origin,
+  warnings: string[],
+  alongside?: (tx: Db) => Promise<void>,
+): Promise<Admission> {
+  checkWritable(outbox.config);
+  // A replay is answered as before, even if its template or attachment has gone since.
+  let replay = await replayOf(outbox.store.db, draft, origin.agentId);
+  if (replay) return { id: replay.id, duplicate: true };
+
+  const prepared = await prepareEntry(outbox, draft, origin, warnings);
+  await writeLargeBlobs(outbox.store, prepared.blobs);
+  await writeWithFiles(outbox, [{ ...entryFileOf(prepared), entryId: prepared.id }], async (tx) => {
+    replay = await replayOf(tx, draft, origin.agentId);
+    if (replay) return false;
+    if (origin.id && !(await forgetRefusedEntry(tx, origin.id))) {
+      throw new MailroomError("invalid_state", `Entry ${origin.id} has just been retried by someone else.`);
+    }
+    await alongside?.(tx);
+    await recordEntry(outbox, tx, prepared);
+    return true;
+  });
+  const earlier = replay as Awaited<ReturnType<typeof replayOf>>;
+  return earlier ? { id: earlier.id, duplicate: true } : { id: prepared.id, duplicate: false };
+}

@@ -1,0 +1,101 @@
+// Entries as callers see them.
+import { join } from "node:path";
+import * as z from "zod";
+import { relayKey } from "../config/relay.js";
+import { isoTime } from "../core/clock.js";
+import { isWaiting, STATUSES } from "../core/mail.js";
+import { getMails, recipientsOf } from "../store/mails.js";
+import type { EntryRow, MailRow, TransportRow } from "../store/schema.js";
+import { readTransport } from "../store/transports.js";
+import { requireEntry } from "./cancel.js";
+import type { Outbox } from "./outbox.js";
+
+export const entrySchema = z.object({
+  id: z.string(),
+  message_id: z.string().nullable(),
+  thread_id: z.string().nullable(),
+  status: z.enum(STATUSES),
+  subject: z.string(),
+  recipients: z.array(z.object({ address: z.string(), status: z.enum(STATUSES), response: z.string().nullable() })),
+  attempts: z.int(),
+  not_before: z.string().nullable(),
+  reason: z.string().nullable(),
+  error: z.string().nullable(),
+  warnings: z.array(z.string()),
+  created_at: z.string(),
+  captured_file: z.string().optional(),
+});
+
+export type Entry = z.output<typeof entrySchema>;
+
+const HOW_TO_SEND = "To send real mail, set MAILROOM_SMTP_URL or MAILROOM_RESEND_API_KEY.";
+export const CAPTURE_NOTE = `Mail is captured to a file, and nothing leaves this machine. ${HOW_TO_SEND}`;
+const CAPTURED = `Captured to a file, not sent: nothing left this machine. ${HOW_TO_SEND}`;
+const NO_RELAY = "It is for a real transport. This process has none, so it waits for one that has.";
+
+/** Undefined while this process's real transport works, or when it has none. */
+export async function currentPause({ store, config }: Outbox): Promise<TransportRow | undefined> {
+  const transport = config.relay && (await readTransport(store.db, relayKey(config.relay)));
+  return transport?.reason ? transport : undefined;
+}
+
+export function describePause(pause: TransportRow): string {
+  return `Sending is paused, and resumes by itself; mail waits and is not lost. ${pause.reason}`;
+}
+
+export async function describeEntry(outbox: Outbox, id: string): Promise<Entry> {
+  const [entry] = await describeEntries(outbox, [await requireEntry(outbox.store.db, id)]);
+  return entry as Entry;
+}
+
+export async function describeEntries(outbox: Outbox, rows: EntryRow[]): Promise<Entry[]> {
+  const mails = await getMails(outbox.store.db, rows.map((row) => row.mail_id));
+  const pause = await currentPause(outbox);
+  return rows.map((row) => describe(outbox, row, mails.get(row.mail_id ?? -1), pause));
+}
+
+function describe(outbox: Outbox, row: EntryRow, mail: MailRow | undefined, relayPause: TransportRow | undefined): Entry {
+  const { config, clock } = outbox;
+  const clean = (text: string) => config.secrets.redact(text);
+  // The mail was read last, so its state is the newer one.
+  const status = !mail ? row.status : mail.state === "collecting" ? "pending" : mail.state;
+  const pause = row.route === "relay" && status === "pending" ? relayPause : undefined;
+  const notBefore = Math.max((status === "pending" ? mail?.due_at : null) ?? 0, pause?.paused_until ?? 0, 0);
+  const warnings: string[] = [...JSON.parse(row.warnings), ...JSON.parse(mail?.warnings ?? "[]")];
+  if (isWaiting(status) && row.route === "capture") warnings.push(CAPTURE_NOTE);
+  if (status === "pending" && !config.routes.includes(row.route)) warnings.push(NO_RELAY);
+  if (pause) warnings.push(describePause(pause));
+  if (mail?.state === "collecting" && mail.hold_reason) warnings.push(`Once the digest closes, it will be held (${mail.hold_reason}).`);
+  const error = row.error ?? mail?.error;
+  const reason = mail && reasonOf(outbox, mail, pause);
+  return {
+    id: row.id,
+    message_id: mail?.message_id ?? null,
+    thread_id: mail?.thread_id ?? null,
+    status,
+    subject: clean(row.subject),
+    recipients: (mail ? recipientsOf(mail) : []).map((recipient) => ({
+      address: clean(recipient.address),
+      status: recipient.status === "pending" ? status : recipient.status,
+      response: recipient.response,
+    })),
+    attempts: mail?.attempts ?? 0,
+    not_before: notBefore > clock.now() ? isoTime(notBefore) : null,
+    reason: reason ? clean(reason) : null,
+    error: error ? clean(error) : null,
+    warnings: [...new Set(warnings)].map(clean),
+    created_at: isoTime(row.created_at),
+    ...(mail?.captured_file ? { captured_file: join(config.home.captured, mail.captured_file) } : {}),
+  };
+}
+
+function reasonOf({ config, clock }: Outbox, mail: MailRow, pause: TransportRow | undefined): string | null {
+  if (mail.state === "captured") return CAPTURED;
+  if (mail.state === "uncertain") return "It may have arrived, so it is not sent again unless you ask with outbox_retry.";
+  if (mail.state === "held") {
+    return `${mail.reason}. Only a person can release it, with "mailroom approve", before ${isoTime(mail.due_at ?? 0)}.`;
+  }
+  if (mail.state !== "pending" || mail.due_at === null || mail.due_at > clock.now()) return mail.reason;
+  if (pause) return `paused: ${pause.reason}`;
+  return config.settings.dispatch === "manual" ? "manual: it goes with the next flush" : null;
+}

@@ -1,0 +1,99 @@
+// The outbox as a folder: which files count, how a change shows, and how Mailroom's own files get there.
+import type { BigIntStats } from "node:fs";
+import { dirname, join } from "node:path";
+import fs from "fs-extra";
+import { ignoring, syncFolder, writeSynced } from "../core/durable.js";
+import { codeOf, messageOf } from "../core/errors.js";
+import { newId, sha256 } from "../core/ids.js";
+import { inBatches } from "../core/waiting.js";
+import { insertFile } from "../store/files.js";
+import type { Db, FileRow } from "../store/schema.js";
+import type { EntryFile } from "./entry-file.js";
+import type { Outbox } from "./outbox.js";
+
+/** Takes a path relative to the outbox. */
+export function isInQueue(path: string): boolean {
+  return !/^(sent|failed)(\/|$)/i.test(path) && !/(^|\/)\./.test(path);
+}
+
+export function isEntryPath(path: string): boolean {
+  return /\.json$/i.test(path) && isInQueue(path);
+}
+
+/** Mailroom's dot-files: `new` before its row is committed, `done` while its receipt is written. */
+export const WORK_FILE = /(?:^|\/)\.([0-9a-f]+)\.(new|done)$/;
+
+export function workFileOf(folder: string, file: Pick<FileRow, "token" | "path">, stage: "new" | "done"): string {
+  return join(folder, dirname(file.path ?? "."), `.${file.token}.${stage}`);
+}
+
+/** Undefined only when nothing is there: any other fault must not pass for a deletion. */
+export function statIfPresent(path: string): BigIntStats | undefined {
+  try {
+    return fs.lstatSync(path, { bigint: true, throwIfNoEntry: false });
+  } catch (error) {
+    if (codeOf(error) === "ENOTDIR") return undefined;
+    throw error;
+  }
+}
+
+/** Changes when a file is edited or replaced, and stays when it is renamed. */
+export function signatureOf(stats: BigIntStats | undefined): string | undefined {
+  return stats && `${stats.ino}:${stats.size}:${stats.mtimeNs}`;
+}
+
+/** The signature of a known file as it is now; undefined when it has been deleted. */
+export function currentSignature(folder: string, file: FileRow): string | undefined {
+  if (file.path === null) return undefined;
+  // The dot-file is looked for first, so that its rename cannot slip between the two looks.
+  const staged = file.role === "written" ? statIfPresent(workFileOf(folder, file, "new")) : undefined;
+  return signatureOf(staged ?? statIfPresent(join(folder, file.path)));
+}
+
+/**
+ * Puts files in the outbox together with a change to the ledger, in an order that survives a crash at any point:
+ * write dot-files and sync them, commit, rename. If `change` throws or returns false, nothing is left behind.
+ */
+export async function writeWithFiles(
+  outbox: Outbox,
+  files: (EntryFile & { entryId: string; receiptName?: string })[],
+  change: (tx: Db) => Promise<boolean>,
+): Promise<boolean> {
+  const folder = outbox.config.home.outbox;
+  const rows: FileRow[] = [];
+  const stage = async ({ entryId, name, receiptName, content }: (typeof files)[number]) => {
+    const place = { token: newId(outbox.clock.now()), path: name };
+    const signature = signatureOf(await writeSynced(workFileOf(folder, place, "new"), content)) ?? "";
+    const facts = { hash: sha256(content), signature, close_at: null };
+    rows.push({ ...place, ...facts, entry_id: entryId, role: "written", name: receiptName ?? name });
+  };
+  let committed = false;
+  try {
+    for (const batch of inBatches(files, 32)) {
+      const failure = (await Promise.allSettled(batch.map(stage))).find((result) => result.status === "rejected");
+      if (failure) throw failure.reason;
+    }
+    committed = await outbox.store.write(async (tx) => {
+      if (!(await change(tx))) return false;
+      for (const row of rows) await insertFile(tx, row);
+      return true;
+    });
+  } finally {
+    if (!committed) await Promise.allSettled(rows.map((row) => fs.unlink(workFileOf(folder, row, "new"))));
+  }
+  if (!committed) return false;
+  try {
+    for (const row of rows) await publishFile(folder, row);
+    await syncFolder(folder);
+  } catch (error) {
+    // The mail is in the ledger and will go, so the caller must not hear that it failed. A rescan renames the file.
+    outbox.log.warn({}, `An entry file is not in place yet: ${messageOf(error)}`);
+  }
+  outbox.store.announce();
+  return true;
+}
+
+/** The dot-file is gone already when another process has renamed it, or has sent its mail. */
+export async function publishFile(folder: string, file: FileRow): Promise<void> {
+  if (file.path) await fs.rename(workFileOf(folder, file, "new"), join(folder, file.path)).catch(ignoring("ENOENT"));
+}

@@ -1,0 +1,101 @@
+// The first half of admission: policy, attachments and composing. It stores nothing.
+import { randomBytes } from "node:crypto";
+import { DigestContext } from "../compose/digest.js";
+import { composeLetter, type Letter, type Outline } from "../compose/letter.js";
+import { freezeLetter } from "../compose/mime.js";
+import { domainOf, matchesAny } from "../core/address.js";
+import { newId } from "../core/ids.js";
+import type { JsonObject } from "../core/json.js";
+import type { Door } from "../core/mail.js";
+import { addBlob, type Blobs, readJsonBlob } from "../store/blobs.js";
+import { findOpenDigest } from "../store/digests.js";
+import { firstEntryOfMail } from "../store/entries.js";
+import { type DigestWindow, digestKeyOf, digestWindowOf } from "./digest-window.js";
+import { addressesOf, type Draft } from "./draft.js";
+import type { Outbox } from "./outbox.js";
+import { outlineOf, type Surroundings } from "./outline.js";
+import { checkTransportFit, judgeContent, judgeEnvelope } from "./policy.js";
+
+/** Who brings an entry, and through which door. */
+export interface Origin extends Omit<Surroundings, "store"> {
+  door: Door;
+  agentId: string;
+  /** For the audit trail. */
+  actor: string;
+  /** When a dropped file was made. */
+  writtenAt?: number;
+  /** Set when a refused entry is admitted afresh under its old id. */
+  id?: string;
+}
+
+/** What a digest keeps of each entry until it closes. */
+export interface DigestPiece {
+  outline: Outline;
+  context: JsonObject;
+}
+
+export interface Prepared {
+  id: string;
+  messageId: string;
+  origin: Origin;
+  draft: Draft;
+  outline: Outline;
+  writtenAt: number;
+  holdReason: string | null;
+  warnings: string[];
+  blobs: Blobs;
+  content: { frozenHash: string; letter: Letter } | { pieceHash: string; digestKey: string; window: DigestWindow };
+}
+
+export async function prepareEntry(outbox: Outbox, draft: Draft, origin: Origin, earlierWarnings: string[]): Promise<Prepared> {
+  const { config, store, renderer } = outbox;
+  const now = outbox.clock.now();
+  const blobs: Blobs = new Map();
+  const outline = await outlineOf(config, draft, { ...origin, store }, blobs);
+  const sender = outline.headers.from.address;
+  const envelopeHold = judgeEnvelope(config, { route: origin.route, sender, addresses: addressesOf(draft) });
+  checkTransportFit(config, origin.route, draft.to.length);
+
+  const id = origin.id ?? newId(now);
+  const messageId = newMessageId(id, sender);
+  const writtenAt = draft.writtenAt ?? origin.writtenAt ?? now;
+  const warnings = [...earlierWarnings, ...unreachableNotices(outbox, draft)];
+  const common = { id, messageId, origin, draft, outline, writtenAt, warnings, blobs };
+
+  if (draft.digest) {
+    const digestKey = digestKeyOf(draft, origin.agentId, origin.route);
+    const window = await digestWindowOf(draft, config.settings, Math.min(origin.writtenAt ?? now, now), now);
+    // A file may lean on keys that a file not read yet will bring, so it is tried only when its digest closes.
+    if (origin.door === "file") await renderer.checkTemplate(outline.template ?? "");
+    else warnings.push(...(await tryInDigest(outbox, digestKey, { outline, context: draft.context })));
+    const holdReason = judgeContent(config, { ...outline.headers, parts: outline.attachments }, blobs) ?? envelopeHold;
+    const pieceHash = addBlob(blobs, Buffer.from(JSON.stringify({ outline, context: draft.context } satisfies DigestPiece)));
+    return { ...common, holdReason, content: { pieceHash, digestKey, window } };
+  }
+
+  const { letter, ...composed } = await composeLetter(renderer, config.settings, outline, draft.context);
+  for (const [hash, content] of composed.blobs) blobs.set(hash, content);
+  warnings.push(...composed.warnings);
+  const holdReason = judgeContent(config, letter, blobs) ?? envelopeHold;
+  const frozenHash = await freezeLetter(letter, messageId, Math.max(now, draft.sendAt ?? 0), blobs);
+  return { ...common, holdReason, content: { frozenHash, letter } };
+}
+
+export function newMessageId(id: string, sender: string): string {
+  return `<${id}.${randomBytes(6).toString("hex")}@${domainOf(sender)}>`;
+}
+
+/** Composes the entry with its digest's first, so that a caller hears of a fault while it can still mend it. */
+async function tryInDigest({ store, renderer, config }: Outbox, key: string, piece: DigestPiece): Promise<string[]> {
+  const open = await findOpenDigest(store.db, key);
+  const first = open && (await firstEntryOfMail(store.db, open.id));
+  const merged = new DigestContext();
+  if (first?.draft_hash) merged.add((await readJsonBlob<DigestPiece>(store, first.draft_hash)).context);
+  return (await composeLetter(renderer, config.settings, piece.outline, merged.add(piece.context).value())).warnings;
+}
+
+function unreachableNotices({ config: { settings } }: Outbox, draft: Draft): string[] {
+  if (settings.approval === "unlisted") return [];
+  const barred = draft.notify.filter((address) => !matchesAny(address, settings.allow_recipients));
+  return barred.length > 0 ? [`notify_error: the allow-list lacks ${barred.join(", ")}, so no notice can go there.`] : [];
+}

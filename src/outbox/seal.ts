@@ -1,0 +1,138 @@
+// Closes a digest: composes its entries into one mail, and freezes it.
+import { DigestContext } from "../compose/digest.js";
+import { type Composed, composeLetter } from "../compose/letter.js";
+import { freezeLetter } from "../compose/mime.js";
+import { RenderTimeout } from "../compose/templates/renderer.js";
+import { type MailroomError, toMailroomError } from "../core/errors.js";
+import { newId } from "../core/ids.js";
+import { insertSmallBlobs, readJsonBlob, writeLargeBlobs } from "../store/blobs.js";
+import { closeDigest, DIGEST_REASON, moveEntries } from "../store/digests.js";
+import { endEntryAlone, entriesOfMail } from "../store/entries.js";
+import { recordEvent } from "../store/events.js";
+import { abandonMail, changeMail, getMail, queuedState } from "../store/mails.js";
+import type { Db, EntryRow, MailRow } from "../store/schema.js";
+import { fillMessage } from "../store/threads.js";
+import { holdMs, type Outbox } from "./outbox.js";
+import { judgeContent } from "./policy.js";
+import { type DigestPiece, newMessageId } from "./prepare.js";
+import { messageContentOf, startMail } from "./record.js";
+
+interface Member extends DigestPiece {
+  entry: EntryRow;
+}
+
+interface Plan {
+  /** Unset when no entry could be composed. */
+  composed?: Composed;
+  failed: Map<Member, MailroomError>;
+  /** Good entries that do not fit in this mail. They go in the next. */
+  spilled: Member[];
+}
+
+// A template that always overruns would otherwise cost its whole time limit for each of 5,000 entries.
+const MOST_TIMEOUTS = 5;
+
+/** Takes no lease: if two processes compose one digest, the first to commit wins and the other's work is dropped. */
+export async function sealDigest(outbox: Outbox, digest: MailRow): Promise<void> {
+  const { store, config, clock } = outbox;
+  if (digest.digest_key) await store.write((tx) => closeDigest(tx, digest.id));
+  const members: Member[] = [];
+  for (const entry of await entriesOfMail(store.db, digest.id)) {
+    members.push({ entry, ...(await readJsonBlob<DigestPiece>(store, entry.draft_hash ?? "")) });
+  }
+  const { composed, failed, spilled } = await plan(outbox, members);
+  const contentHash = composed && (await freezeLetter(composed.letter, digest.message_id, clock.now(), composed.blobs));
+  if (composed) await writeLargeBlobs(store, composed.blobs);
+
+  await store.write(async (tx) => {
+    const mail = await getMail(tx, digest.id);
+    // Entries only ever leave a closed digest, so an equal count means the same entries.
+    if (mail.state !== "collecting" || mail.digest_size !== members.length) return;
+    const act = { actor: "dispatcher", at: clock.now() };
+    for (const [{ entry }, error] of failed) await endEntryAlone(tx, entry, "failed", error.message, act);
+    if (!composed) return abandonMail(tx, mail, "failed", "None of the digest's entries could be composed.", act);
+    await spill(tx, mail, spilled, act.at);
+
+    const hold_reason = judgeContent(config, composed.letter, composed.blobs) ?? mail.hold_reason;
+    const queued = queuedState({ ...mail, hold_reason }, act.at, holdMs(outbox));
+    const digest_size = members.length - failed.size - spilled.length;
+    await insertSmallBlobs(tx, composed.blobs);
+    await fillMessage(tx, mail.id, messageContentOf(composed.letter));
+    await changeMail(tx, mail.id, {
+      ...queued,
+      // It keeps its place in the queue, and in the flush that closed it.
+      ...(queued.state === "pending" ? { due_at: mail.due_at } : {}),
+      hold_reason,
+      digest_size,
+      content_hash: contentHash,
+      warnings: JSON.stringify(composed.warnings),
+    });
+    await recordEvent(tx, { mail_id: mail.id }, act, "composed", `a digest of ${digest_size}`);
+    if (queued.state === "held") await recordEvent(tx, { mail_id: mail.id }, act, "held", hold_reason ?? "");
+  });
+  for (const [{ entry }, error] of failed) outbox.log.warn({ entry: entry.id }, `Entry ${entry.id} failed: ${error.message}`);
+  store.announce();
+}
+
+async function plan(outbox: Outbox, members: Member[]): Promise<Plan> {
+  const failed = new Map<Member, MailroomError>();
+  const standing = () => members.filter((member) => !failed.has(member));
+  const compose = (group: Member[], context = mergeOf(group).value()) =>
+    composeLetter(outbox.renderer, outbox.config.settings, outlineOf(group), context).catch(entryFault);
+
+  const merged = new DigestContext();
+  for (const member of members) {
+    try {
+      merged.add(member.context);
+    } catch (error) {
+      failed.set(member, entryFault(error));
+    }
+  }
+  let group = standing();
+  const whole = await compose(group, merged.value());
+  if ("letter" in whole) return { composed: whole, failed, spilled: [] };
+
+  // One bad entry does not sink the others, so each is tried alone.
+  let timeouts = 0;
+  for (const member of group) {
+    const alone = timeouts < MOST_TIMEOUTS ? await compose([member], merged.valueFor(member.context)) : whole;
+    timeouts = alone instanceof RenderTimeout || timeouts >= MOST_TIMEOUTS ? timeouts + 1 : 0;
+    if (!("letter" in alone)) failed.set(member, alone);
+  }
+  // What is good alone but too much together is halved until it fits.
+  group = standing();
+  while (group.length > 0) {
+    const result = await compose(group);
+    if ("letter" in result) return { composed: result, failed, spilled: standing().slice(group.length) };
+    if (group.length === 1 && group[0]) failed.set(group[0], result);
+    group = group.length === 1 ? standing() : group.slice(0, Math.ceil(group.length / 2));
+  }
+  return { failed, spilled: [] };
+}
+
+/** A fault of the machine, such as a full disk, fails no entry. */
+function entryFault(error: unknown): MailroomError {
+  const fault = toMailroomError(error);
+  if (fault.retryable) throw fault;
+  return fault;
+}
+
+function mergeOf(group: Member[]): DigestContext {
+  return group.reduce((merged, { context }) => merged.add(context), new DigestContext());
+}
+
+/** The entries share their envelope. The latest has the newest copy of any attachment given by path. */
+function outlineOf(group: Member[]) {
+  const latest = group.at(-1);
+  if (!latest) throw new Error("A digest has no entries.");
+  return latest.outline;
+}
+
+async function spill(tx: Db, mail: MailRow, spilled: Member[], now: number): Promise<void> {
+  if (spilled.length === 0) return;
+  const { agent_id, route, due_at, send_at, own_window, hold_reason } = mail;
+  const next = { agent_id, route, due_at, send_at, own_window, hold_reason, digest_size: spilled.length };
+  const message_id = newMessageId(newId(now), mail.sender);
+  const id = await startMail(tx, { ...next, message_id, state: "collecting", reason: DIGEST_REASON }, outlineOf(spilled).headers, now);
+  await moveEntries(tx, spilled.map(({ entry }) => entry.id), id);
+}

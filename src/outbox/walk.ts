@@ -1,0 +1,71 @@
+// Lists the outbox, puts its files in the order they were made, and finishes what a crash left half done.
+import { join } from "node:path";
+import fs from "fs-extra";
+import { ignoring } from "../core/durable.js";
+import { messageOf } from "../core/errors.js";
+import { parseTime } from "../core/time.js";
+import { findFile } from "../store/files.js";
+import { isEntryPath, isInQueue, publishFile, statIfPresent, WORK_FILE } from "./folder.js";
+import { createdAt, type Sighting } from "./intake.js";
+import type { Outbox } from "./outbox.js";
+
+// Long enough that no live process is still between writing a dot-file and committing its row.
+const ABANDONED_MS = 60_000;
+
+/** Calls `onFolder` before it reads each folder, so that a watcher set there misses nothing. */
+export async function walkOutbox(outbox: Outbox, onFolder: (path: string) => void): Promise<string[]> {
+  const root = outbox.config.home.outbox;
+  const paths: string[] = [];
+  const folders = [""];
+  for (const folder of folders) {
+    onFolder(folder);
+    const items = await fs.readdir(join(root, folder), { withFileTypes: true }).catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
+    for (const item of items ?? []) {
+      const path = folder ? `${folder}/${item.name}` : item.name;
+      if (item.isDirectory() && isInQueue(path)) folders.push(path);
+      else if (isEntryPath(path)) paths.push(path);
+      else if (WORK_FILE.test(path)) {
+        await recoverWorkFile(outbox, path).catch((error) => outbox.log.warn({ file: path }, messageOf(error)));
+      }
+    }
+  }
+  return paths;
+}
+
+async function recoverWorkFile({ config, store }: Outbox, path: string): Promise<void> {
+  const [, token = "", stage] = path.match(WORK_FILE) ?? [];
+  const row = await findFile(store.db, "token", token);
+  if (row) return stage === "new" && row.close_at === null ? publishFile(config.home.outbox, row) : undefined;
+  const stats = statIfPresent(join(config.home.outbox, path));
+  if (stats && (stage === "done" || Date.now() - Number(stats.mtimeMs) > ABANDONED_MS)) {
+    await fs.unlink(join(config.home.outbox, path)).catch(ignoring("ENOENT"));
+  }
+}
+
+/** By a nested entry's `utc`, or else the file's creation time; then by name, with numbers in their order. */
+export function inCreationOrder(root: string, sightings: Sighting[]): Sighting[] {
+  if (sightings.length < 2) return sightings;
+  const byName = (path: string) => path.replace(/\d+/g, (digits) => digits.padStart(20, "0"));
+  return sightings
+    .map((sighting) => ({ sighting, time: peekAtUtc(join(root, sighting.path)) ?? createdAt(sighting.stats) }))
+    .sort((a, b) => a.time - b.time || (byName(a.sighting.path) < byName(b.sighting.path) ? -1 : 1))
+    .map(({ sighting }) => sighting);
+}
+
+const head = Buffer.alloc(8192);
+
+/** Reads only the start of a file, so that a backlog can be sorted without holding it in memory. */
+function peekAtUtc(path: string): number | undefined {
+  try {
+    const descriptor = fs.openSync(path, "r");
+    try {
+      const text = head.toString("latin1", 0, fs.readSync(descriptor, head)).replaceAll("\0", "");
+      const utc = /"email"\s*:\s*\{/i.test(text) && text.match(/"utc"\s*:\s*"([^"]+)"/i)?.[1];
+      return utc ? parseTime(utc, "utc", "utc") : undefined;
+    } finally {
+      fs.closeSync(descriptor);
+    }
+  } catch {
+    return undefined;
+  }
+}

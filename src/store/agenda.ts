@@ -1,0 +1,69 @@
+// What falls due next, and what a flush still waits for.
+import { sql } from "kysely";
+import type { Route } from "../core/mail.js";
+import type { Scope } from "./leases.js";
+import type { Db } from "./schema.js";
+
+/** The earliest time for each kind of work; null where there is none. */
+export interface Agenda {
+  lease: number | null;
+  receipt: number | null;
+  routes: Record<Route, { mail: number | null; digest: number | null; hold: number | null; notice: number | null }>;
+}
+
+export async function readAgenda(db: Db, self: string): Promise<Agenda> {
+  const { rows } = await sql<Record<string, number | null>>`select
+    (select min(lease_until) from mails where state = 'sending' and lease_holder != ${self}) as lease,
+    (select min(close_at) from outbox_files where close_at is not null) as receipt,
+    ${ROUTE_COLUMNS}`.execute(db);
+  const at = (name: string) => rows[0]?.[name] ?? null;
+  const of = (route: Route) => ({
+    mail: at(`${route}_pending`),
+    digest: at(`${route}_collecting`),
+    hold: at(`${route}_held`),
+    notice: at(`${route}_notice`),
+  });
+  return { lease: at("lease"), receipt: at("receipt"), routes: { capture: of("capture"), relay: of("relay") } };
+}
+
+// One minimum for each state and route, because that is a single step into the index however long the queue is.
+const ROUTE_COLUMNS = sql.raw(
+  ["capture", "relay"]
+    .flatMap((route) => [
+      ...["pending", "collecting", "held"].map(
+        (state) => `(select min(due_at) from mails where state = '${state}' and route = '${route}') as ${route}_${state}`,
+      ),
+      `(select min(due_at) from notices where told_at is null and route = '${route}') as ${route}_notice`,
+    ])
+    .join(", "),
+);
+
+function unsettled(db: Db, routes: Route[], { dueBy, mailIds }: Scope) {
+  return db
+    .selectFrom("mails")
+    .where("mails.state", "in", ["collecting", "pending", "held", "sending"])
+    .where("mails.route", "in", routes)
+    .where("mails.due_at", "<=", dueBy)
+    .$if(mailIds !== undefined, (query) => query.where("mails.id", "in", mailIds ?? []));
+}
+
+export async function hasUnsettledMail(db: Db, routes: Route[], scope: Scope): Promise<boolean> {
+  return (await unsettled(db, routes, scope).select("mails.id").limit(1).executeTakeFirst()) !== undefined;
+}
+
+export async function countUnsettledMail(db: Db, routes: Route[], scope: Scope): Promise<number> {
+  const query = unsettled(db, routes, scope).select((row) => row.fn.countAll<number>().as("count"));
+  return (await query.executeTakeFirstOrThrow()).count;
+}
+
+/** The entries of all mail that is due, being sent, or next in its thread. */
+export async function dueEntryIds(db: Db, dueBy: number): Promise<string[]> {
+  const rows = await db
+    .selectFrom("mails")
+    .innerJoin("entries", "entries.mail_id", "mails.id")
+    .select("entries.id")
+    .where("mails.state", "in", ["collecting", "pending", "held", "sending"])
+    .where((row) => row.or([row("mails.due_at", "<=", dueBy), row("mails.waits_for", "is not", null)]))
+    .execute();
+  return rows.map(({ id }) => id);
+}

@@ -1,0 +1,115 @@
+// Entries in the ledger.
+import type { Insertable } from "kysely";
+import { STATUSES, type Status } from "../core/mail.js";
+import { inBatches } from "../core/waiting.js";
+import { type Act, recordEvent } from "./events.js";
+import { queueNotices } from "./notices.js";
+import type { Db, EntryRow, Tables } from "./schema.js";
+
+/** Stays under every engine's limit on bound values. */
+export const IDS_PER_QUERY = 500;
+
+export async function insertEntry(tx: Db, entry: Insertable<Tables["entries"]>): Promise<void> {
+  await tx.insertInto("entries").values(entry).execute();
+}
+
+/** Makes way for the same id to be admitted afresh. False when the entry is no longer one that failed alone. */
+export async function forgetRefusedEntry(tx: Db, id: string): Promise<boolean> {
+  const { numDeletedRows } = await tx
+    .deleteFrom("entries")
+    .where("id", "=", id)
+    .where("mail_id", "is", null)
+    .where("status", "=", "failed")
+    .executeTakeFirst();
+  return numDeletedRows > 0n;
+}
+
+export function findEntry(db: Db, id: string): Promise<EntryRow | undefined> {
+  return db.selectFrom("entries").selectAll().where("id", "=", id).executeTakeFirst();
+}
+
+export function findEntryByKey(db: Db, agentId: string, key: string): Promise<EntryRow | undefined> {
+  return db
+    .selectFrom("entries")
+    .selectAll()
+    .where("agent_id", "=", agentId)
+    .where("dedupe_key", "=", key)
+    .executeTakeFirst();
+}
+
+export async function releaseKey(tx: Db, id: string): Promise<void> {
+  await tx.updateTable("entries").set({ dedupe_key: null }).where("id", "=", id).execute();
+}
+
+export async function findEntries(db: Db, ids: string[]): Promise<EntryRow[]> {
+  const rows: EntryRow[] = [];
+  for (const batch of inBatches(ids, IDS_PER_QUERY)) {
+    rows.push(...(await db.selectFrom("entries").selectAll().where("id", "in", batch).execute()));
+  }
+  return rows;
+}
+
+/** In the order of a digest. */
+export function entriesOfMail(db: Db, mailId: number): Promise<EntryRow[]> {
+  return db.selectFrom("entries").selectAll().where("mail_id", "=", mailId).orderBy("written_at").orderBy("seq").execute();
+}
+
+export function firstEntryOfMail(db: Db, mailId: number): Promise<EntryRow | undefined> {
+  return db.selectFrom("entries").selectAll().where("mail_id", "=", mailId).orderBy("seq").limit(1).executeTakeFirst();
+}
+
+export function listEntries(
+  db: Db,
+  filter: { status?: Status; ids?: string[]; before?: number; limit: number },
+): Promise<EntryRow[]> {
+  let query = db.selectFrom("entries").selectAll().orderBy("seq", "desc").limit(filter.limit);
+  if (filter.status) query = query.where("status", "=", filter.status);
+  if (filter.ids) query = query.where("id", "in", filter.ids);
+  if (filter.before) query = query.where("seq", "<", filter.before);
+  return query.execute();
+}
+
+export function noEntries(): Record<Status, number> {
+  return Object.fromEntries(STATUSES.map((status) => [status, 0])) as Record<Status, number>;
+}
+
+export async function countEntries(db: Db, statuses: readonly Status[] = STATUSES): Promise<Record<Status, number>> {
+  const rows = await db
+    .selectFrom("entries")
+    .select((row) => ["status", row.fn.countAll<number>().as("count")])
+    .where("status", "in", statuses)
+    .groupBy("status")
+    .execute();
+  return Object.assign(noEntries(), Object.fromEntries(rows.map(({ status, count }) => [status, count])));
+}
+
+export async function statusesOf(db: Db, ids: string[]): Promise<Pick<EntryRow, "id" | "seq" | "status">[]> {
+  const rows = [];
+  for (const batch of inBatches(ids, IDS_PER_QUERY)) {
+    rows.push(...(await db.selectFrom("entries").select(["id", "seq", "status"]).where("id", "in", batch).execute()));
+  }
+  return rows;
+}
+
+export async function oldestPendingAt(db: Db): Promise<number | undefined> {
+  const query = db.selectFrom("entries").select("created_at").where("status", "=", "pending").orderBy("seq").limit(1);
+  return (await query.executeTakeFirst())?.created_at;
+}
+
+/** Ends one entry apart from any mail: it was refused at the door, or leaves a digest that goes on without it. */
+export async function endEntryAlone(
+  tx: Db,
+  entry: Pick<EntryRow, "id" | "route" | "notify" | "subject">,
+  status: "failed" | "cancelled",
+  error: string,
+  act: Act,
+): Promise<void> {
+  await tx.updateTable("entries").set({ mail_id: null, status, error }).where("id", "=", entry.id).execute();
+  await tx.updateTable("outbox_files").set({ close_at: act.at }).where("entry_id", "=", entry.id).execute();
+  await recordEvent(tx, { entry_id: entry.id }, act, status, error);
+  if (status === "failed") await queueNotices(tx, entry, { status, error }, act.at);
+}
+
+export async function recordReceipt(tx: Db, id: string, receipt: string | null): Promise<void> {
+  await tx.updateTable("entries").set({ receipt }).where("id", "=", id).execute();
+}

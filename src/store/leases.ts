@@ -1,0 +1,114 @@
+// Claims on mail. An attempt's result is written only while its lease is still ours.
+import type { Route, Verdict } from "../core/mail.js";
+import { changeMail } from "./mails.js";
+import type { Db, MailRow } from "./schema.js";
+
+/** The mail that a dispatcher may take. */
+export interface Scope {
+  dueBy: number;
+  /** Unset for all mail. */
+  mailIds?: number[];
+}
+
+export function nextDueMail(db: Db, route: Route, { dueBy, mailIds }: Scope): Promise<MailRow | undefined> {
+  return db
+    .selectFrom("mails")
+    .selectAll()
+    .where("state", "=", "pending")
+    .where("route", "=", route)
+    .where("due_at", "<=", dueBy)
+    .$if(mailIds !== undefined, (query) => query.where("id", "in", mailIds ?? []))
+    .orderBy("due_at")
+    .orderBy("id")
+    .limit(1)
+    .executeTakeFirst();
+}
+
+/** Earlier mail of the same thread that is on its way, latest first. Held and scheduled mail delays nothing. */
+export function mailAheadInThread(db: Db, mail: MailRow, before: number, now: number) {
+  // The casts keep the planner on the thread's index, and off the one that holds the whole queue.
+  return db
+    .selectFrom("mails")
+    .select(["id", "recipients"])
+    .where("thread_id", "=", mail.thread_id)
+    .where("finished_at", "is", null)
+    .where("id", "<", before)
+    .where((row) => row(row.cast<string>("state", "text"), "in", ["pending", "sending"]))
+    .where((row) => row(row.cast<string>("route", "text"), "=", mail.route))
+    .where((row) => row.or([row("send_at", "is", null), row("send_at", "<=", now)]))
+    .orderBy("id", "desc")
+    .limit(20)
+    .execute();
+}
+
+export async function waitBehind(tx: Db, id: number, earlierId: number): Promise<void> {
+  const reason = "order: an earlier mail of its thread must reach the same recipients first";
+  await changeMail(tx, id, { waits_for: earlierId, due_at: null, reason });
+}
+
+/** The attempt is counted before it starts, so that a crash in it leaves a trace. */
+export async function leaseMail(tx: Db, mail: MailRow, holder: string, now: number, leaseMs: number): Promise<MailRow> {
+  const change = {
+    state: "sending" as const,
+    lease_holder: holder,
+    lease_until: now + leaseMs,
+    attempts: mail.attempts + 1,
+    round_attempts: mail.round_attempts + 1,
+    round_started_at: mail.round_started_at ?? now,
+    reason: null,
+  };
+  await changeMail(tx, mail.id, change);
+  return { ...mail, ...change };
+}
+
+export async function renewLeases(tx: Db, holder: string, until: number): Promise<void> {
+  await tx
+    .updateTable("mails")
+    .set({ lease_until: until })
+    .where("state", "=", "sending")
+    .where("lease_holder", "=", holder)
+    .execute();
+}
+
+/** The mail as it stands, or undefined when the lease has passed to someone else. */
+export function stillLeased(db: Db, leased: MailRow): Promise<MailRow | undefined> {
+  return db
+    .selectFrom("mails")
+    .selectAll()
+    .where("id", "=", leased.id)
+    .where("lease_holder", "=", leased.lease_holder)
+    .where("attempts", "=", leased.attempts)
+    .executeTakeFirst();
+}
+
+export interface Handover {
+  verdicts: Verdict[];
+  /** Set when the transport can repeat the attempt without sending twice. */
+  repeat?: { via: string; until: number };
+}
+
+/**
+ * Committed just before the server can accept the mail. A crash before it is a plain retry and a crash after it
+ * is `uncertain`. False means that the lease is lost, and the mail must not be completed.
+ */
+export async function recordHandover(tx: Db, leased: MailRow, handover: Handover): Promise<boolean> {
+  const { numUpdatedRows } = await tx
+    .updateTable("mails")
+    .set({ handover: JSON.stringify(handover) })
+    .where("id", "=", leased.id)
+    .where("lease_holder", "=", leased.lease_holder)
+    .where("attempts", "=", leased.attempts)
+    .executeTakeFirst();
+  return numUpdatedRows > 0n;
+}
+
+/** A process never gives up on its own attempts: it knows that they are alive. */
+export function expiredLeases(db: Db, self: string, now: number): Promise<MailRow[]> {
+  return db
+    .selectFrom("mails")
+    .selectAll()
+    .where("state", "=", "sending")
+    .where("lease_until", "<=", now)
+    .where("lease_holder", "!=", self)
+    .execute();
+}

@@ -1,0 +1,45 @@
+// Brings a ledger up to this release's format.
+import { sql } from "kysely";
+import { MailroomError } from "../core/errors.js";
+import { outbox } from "./migrations/001-outbox.js";
+import type { Db } from "./schema.js";
+
+/** The column types that engines spell differently. */
+export interface ColumnTypes {
+  serial: string;
+  bytes: string;
+}
+
+const MIGRATIONS = [outbox];
+
+/** True when there is nothing to do. A ledger from a newer release is refused, untouched. */
+export async function isCurrent(db: Db): Promise<boolean> {
+  return (await versionOf(db)) === MIGRATIONS.length;
+}
+
+export async function migrate(tx: Db, types: ColumnTypes): Promise<void> {
+  await sql`create table if not exists migrations (version integer primary key)`.execute(tx);
+  let version = await versionOf(tx);
+  for (const migration of MIGRATIONS.slice(version)) {
+    for (const statement of migration(types).split(";\n")) await sql.raw(statement).execute(tx);
+    await tx.insertInto("migrations").values({ version: ++version }).execute();
+  }
+}
+
+async function versionOf(db: Db): Promise<number> {
+  const { version } = await db
+    .selectFrom("migrations")
+    .select((row) => row.fn.max("version").as("version"))
+    .executeTakeFirstOrThrow()
+    .catch((error) => {
+      if (!/no such table/.test(String(error))) throw error;
+      return { version: 0 };
+    });
+  if (version > MIGRATIONS.length) {
+    throw new MailroomError(
+      "invalid_settings",
+      `The ledger has format ${version}, from a newer Mailroom; this one knows up to ${MIGRATIONS.length}. Upgrade Mailroom.`,
+    );
+  }
+  return version ?? 0;
+}

@@ -1,0 +1,186 @@
+// The ledger's tables as Kysely sees them. Times are milliseconds since 1970; JSON is text.
+import type { Generated, Kysely, Selectable } from "kysely";
+import type { Door, Route, Status } from "../core/mail.js";
+
+/** What someone asked to be sent. Several entries share one mail when they form a digest. */
+interface Entries {
+  seq: Generated<number>;
+  id: string;
+  agent_id: string;
+  door: Door;
+  route: Route;
+  /** Null when the entry ended alone: refused at the door, or taken out of its digest. */
+  mail_id: number | null;
+  /** Its mail's status, copied here so that lists read one index. */
+  status: Status;
+  subject: string;
+  /** The cause, for an entry with no mail. */
+  error: string | null;
+  warnings: string;
+  notify: string;
+  /** Null when it has none, or has given it up. */
+  dedupe_key: string | null;
+  fingerprint: string;
+  /** The blob to compose from; null unless the entry is part of a digest. */
+  draft_hash: string | null;
+  /** The attachments that the entry's file may name by hash. */
+  blob_hashes: string;
+  /** Orders a digest's entries; it may have a fraction. */
+  written_at: number;
+  /** Relative to the outbox; null while waiting, and when none is kept. */
+  receipt: string | null;
+  created_at: number;
+}
+
+/** `collecting` is a digest not composed yet. Its entries say `pending`. */
+export type MailState = Status | "collecting";
+
+/** One outgoing message, and how far its delivery has come. */
+interface Mails {
+  id: Generated<number>;
+  agent_id: string;
+  route: Route;
+  state: MailState;
+  message_id: string;
+  thread_id: string;
+  sender: string;
+  recipients: string;
+  /** The frozen mail; null while collecting. */
+  content_hash: string | null;
+  /** Null once the digest takes no more entries, and for other mail. */
+  digest_key: string | null;
+  /** 0 for mail that is no digest. */
+  digest_size: number;
+  /** 1 when the digest has its own closing time, which only a flush that names it skips. */
+  own_window: number;
+  /** When to send, to close the digest or to end the hold. Null behind `waits_for`, and once final. */
+  due_at: number | null;
+  send_at: number | null;
+  /** An earlier mail of the thread that must go first. */
+  waits_for: number | null;
+  reason: string | null;
+  error: string | null;
+  warnings: string;
+  /** Why a person must approve; null when nobody need. */
+  hold_reason: string | null;
+  approved_by: string | null;
+  attempts: number;
+  /** Attempts since admission or the last retry by hand; they set the backoff. */
+  round_attempts: number;
+  round_started_at: number | null;
+  lease_holder: string | null;
+  lease_until: number | null;
+  /** The verdicts that hold if the attempt is never heard from again; null while it cannot have been accepted. */
+  handover: string | null;
+  /** The transport that can repeat a doubtful attempt safely, and until when. */
+  repeat_via: string | null;
+  repeat_until: number | null;
+  provider_id: string | null;
+  captured_file: string | null;
+  created_at: number;
+  finished_at: number | null;
+}
+
+/** The files that wait in the outbox. A row goes when its file has. */
+interface OutboxFiles {
+  token: string;
+  /** Relative to the outbox, with forward slashes; null when the file is gone or has become another mail. */
+  path: string | null;
+  entry_id: string;
+  role: "written" | "dropped" | "duplicate";
+  /** The name for its receipt. */
+  name: string;
+  hash: string;
+  signature: string;
+  /** Null while the entry waits; then the time from which any process may file the receipt. */
+  close_at: number | null;
+}
+
+/** What threads are made of. */
+interface Messages {
+  seq: Generated<number>;
+  message_id: string;
+  thread_id: string;
+  agent_id: string;
+  mail_id: number | null;
+  direction: "outbound";
+  from_address: string;
+  to_addresses: string;
+  cc_addresses: string;
+  subject: string;
+  body_text: string;
+  attachments: string;
+  in_reply_to: string | null;
+  reference_ids: string;
+  created_at: number;
+}
+
+/** Every Message-ID seen or referred to, so that a thread holds together around a missing parent. */
+interface ThreadLinks {
+  message_id: string;
+  thread_id: string;
+  /** For an id that a provider put in place of ours: ours. */
+  alias_of: string | null;
+}
+
+interface Events {
+  seq: Generated<number>;
+  /** One of the two is set. */
+  entry_id: string | null;
+  mail_id: number | null;
+  at: number;
+  kind: string;
+  actor: string;
+  detail: string;
+}
+
+export type FaultKind = "connection" | "login" | "limit";
+
+/** The health of one transport's settings, shared by all processes that have them. */
+interface Transports {
+  key: string;
+  /** Null while the transport works. */
+  reason: string | null;
+  fault: FaultKind | null;
+  paused_until: Generated<number>;
+  /** 1 while a process tries whether the fault is over. */
+  probing: Generated<number>;
+  failures: Generated<number>;
+  next_send_at: Generated<number>;
+}
+
+/** One line of a `notify_error` notice. */
+interface Notices {
+  seq: Generated<number>;
+  entry_id: string;
+  route: Route;
+  address: string;
+  summary: string;
+  due_at: number;
+  /** Null until the line is part of an admitted notice. */
+  told_at: number | null;
+}
+
+export interface Tables {
+  migrations: { version: number };
+  entries: Entries;
+  mails: Mails;
+  outbox_files: OutboxFiles;
+  messages: Messages;
+  thread_links: ThreadLinks;
+  merged_threads: { id: string; merged_into: string };
+  blobs: { hash: string; content: Uint8Array };
+  events: Events;
+  transports: Transports;
+  notices: Notices;
+  /** The running processes that have a real transport. */
+  relays: { holder: string; host: string; pid: number; seen_until: number };
+}
+
+export type Db = Kysely<Tables>;
+export type EntryRow = Selectable<Entries>;
+export type MailRow = Selectable<Mails>;
+export type FileRow = Selectable<OutboxFiles>;
+export type MessageRow = Selectable<Messages>;
+export type TransportRow = Selectable<Transports>;
+export type NoticeRow = Selectable<Notices>;

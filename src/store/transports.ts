@@ -1,0 +1,16 @@
+// A transport's pause and pace, which all processes with the same settings share.
+import type { Updateable } from "kysely";
+import type { Db, Tables, TransportRow } from "./schema.js";
+
+export async function readTransport(db: Db, key: string): Promise<TransportRow> {
+  const row = await db.selectFrom("transports").selectAll().where("key", "=", key).executeTakeFirst();
+  return row ?? { key, reason: null, fault: null, paused_until: 0, probing: 0, failures: 0, next_send_at: 0 };
+}
+
+export async function changeTransport(tx: Db, key: string, change: Updateable<Tables["transports"]>): Promise<void> {
+  await tx
+    .insertInto("transports")
+    .values({ ...change, key })
+    .onConflict((conflict) => conflict.column("key").doUpdateSet(change))
+    .execute();
+}
