@@ -1,0 +1,24 @@
+// The errors of a render that goes past its time or its size.
+import { MailroomError } from "../../core/errors.js";
+
+export const MEGABYTE = 1024 * 1024;
+
+/** Unlike other template errors this one depends on the machine's load, so a second try may succeed. */
+export class RenderTimeout extends MailroomError {
+  constructor(subject: string, seconds: number) {
+    super(
+      "template_error",
+      `${subject} took longer to render than the limit of ${seconds} second${seconds === 1 ? "" : "s"} ` +
+        "(MAILROOM_MAX_RENDER_SECONDS). Simplify it, give it less data, or raise the limit.",
+    );
+  }
+}
+
+export function tooLarge(subject: string, maxBytes: number): MailroomError {
+  const limit = maxBytes < MEGABYTE / 100 ? `${maxBytes} bytes` : `${Number((maxBytes / MEGABYTE).toFixed(2))} MB`;
+  return new MailroomError(
+    "too_large",
+    `${subject} is larger than the limit of ${limit} for one render (MAILROOM_MAX_RENDER_MB). ` +
+      "Make it smaller, or raise the limit.",
+  );
+}

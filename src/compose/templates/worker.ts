@@ -1,0 +1,62 @@
+// The render worker: takes one job at a time, loads the libraries it needs, then starts its clock and does it.
+import { type MessagePort, workerData } from "node:worker_threads";
+import { MailroomError, messageOf } from "../../core/errors.js";
+import { describeTemplates, openTemplate } from "./catalogue.js";
+import { type Engine, startRender } from "./engines/engine.js";
+import type { EngineName, Job, Jobs, RendererOptions, Reply } from "./jobs.js";
+import { RenderTimeout } from "./limits.js";
+
+const { options, port } = workerData as { options: RendererOptions; port: MessagePort };
+
+const ENGINES: Record<EngineName, () => Promise<Engine>> = {
+  handlebars: () => import("./engines/handlebars.js"),
+  liquid: () => import("./engines/handlebars.js"),
+  tera: () => import("./engines/handlebars.js"),
+};
+
+/** Each loads what it needs, off the clock, and returns the work to be timed. */
+const PREPARE: { [Kind in keyof Jobs]: (input: Jobs[Kind]["input"]) => Promise<() => Jobs[Kind]["output"]> } = {
+  async template({ name, context }) {
+    const template = openTemplate(name, options);
+    const engine = await ENGINES[template.engine]();
+    const { finishMail } = await import("./html/finish.js");
+    return () => {
+      const render = startRender(template, options);
+      return finishMail(engine.render(render, JSON.parse(context)), render);
+    };
+  },
+  async variables({ name }) {
+    const template = openTemplate(name, options);
+    const engine = await ENGINES[template.engine]();
+    return () => [...new Set(engine.variables(startRender(template, options)))].sort();
+  },
+  async list() {
+    return () => describeTemplates(options);
+  },
+  async markdown({ markdown }) {
+    const { renderMarkdown } = await import("./markdown.js");
+    return () => renderMarkdown(markdown);
+  },
+  async text({ html }) {
+    const { deriveText } = await import("./html/text.js");
+    return () => deriveText(html);
+  },
+  async footer({ source, context }) {
+    const { renderFooter } = await import("./engines/handlebars.js");
+    return () => renderFooter(source, JSON.parse(context), options.renderBytes);
+  },
+};
+
+async function perform<Kind extends keyof Jobs>({ kind, input }: Job<Kind>): Promise<Reply> {
+  try {
+    const work = await PREPARE[kind](input);
+    port.postMessage({ type: "started" } satisfies Reply);
+    return { type: "done", output: work() };
+  } catch (error) {
+    if (error instanceof RenderTimeout) return { type: "overran" };
+    if (error instanceof MailroomError) return { type: "failed", code: error.code, message: error.message };
+    return { type: "failed", code: "template_error", message: `Rendering failed: ${messageOf(error)}` };
+  }
+}
+
+port.on("message", async (job: Job) => port.postMessage(await perform(job)));
