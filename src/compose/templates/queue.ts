@@ -1,4 +1,5 @@
 // Runs render jobs one at a time in a worker thread, and replaces a worker that overruns or dies.
+import { createRequire } from "node:module";
 import { join } from "node:path";
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
 import { codeOf, MailroomError, messageOf } from "../../core/errors.js";
@@ -48,12 +49,26 @@ export function createRenderQueue(options: RendererOptions) {
 
 function ignore(): void {}
 
+/**
+ * Node unloads a native add-on with the last thread that loaded it, and css-inline then crashes the process when the
+ * next worker loads it. Held by this thread too, it is never unloaded.
+ */
+function holdCssInline(): void {
+  try {
+    createRequire(import.meta.url)("@css-inline/css-inline");
+  } catch {
+    // The worker meets the same fault and reports it, for those jobs that need the add-on.
+  }
+}
+
 function startThread(options: RendererOptions, heapMb: number): Thread {
+  holdCssInline();
   const { port1: port, port2 } = new MessageChannel();
   const worker = new Worker(join(packageRoot, "dist/render-worker.js"), {
     workerData: { options, port: port2 },
     transferList: [port2],
-    resourceLimits: { maxOldGenerationSizeMb: heapMb },
+    // css-inline recurses in native code, where a full stack would end the whole process.
+    resourceLimits: { maxOldGenerationSizeMb: heapMb, stackSizeMb: 16 },
     // The host's flags (--input-type, loaders) can break a worker, and its variables hold secrets.
     execArgv: [],
     env: {},

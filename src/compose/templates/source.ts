@@ -88,5 +88,5 @@ function breaksIn(text: string): number {
 /** A template error at a line of the file as saved; without a line it names the file alone. */
 export function faultAt(label: string, line: number | undefined, problem: string): MailroomError {
   const place = line === undefined ? label : `${label}, line ${line}`;
-  return new MailroomError("template_error", `${place}: ${problem.replace(/\.$/, "")}.`);
+  return new MailroomError("template_error", `${place}: ${problem}${/[.?]$/.test(problem) ? "" : "."}`);
 }

@@ -10,7 +10,7 @@ const { options, port } = workerData as { options: RendererOptions; port: Messag
 
 const ENGINES: Record<EngineName, () => Promise<Engine>> = {
   handlebars: () => import("./engines/handlebars.js"),
-  liquid: () => import("./engines/handlebars.js"),
+  liquid: () => import("./engines/liquid.js"),
   tera: () => import("./engines/handlebars.js"),
 };
 

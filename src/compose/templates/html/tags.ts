@@ -1,10 +1,10 @@
 // Finds the tags of an HTML text in one pass. It builds no tree, so no depth of nesting can slow or overflow it.
 
 export interface Tag {
-  /** In lower case; `!--` for a comment. */
+  /** In lower case; `!--` for a comment, a doctype or the like. */
   name: string;
   closing: boolean;
-  /** The text between the name and `>`; for a comment, its content. */
+  /** The text between the name and `>`. */
   attributes: string;
   start: number;
   end: number;
@@ -19,21 +19,28 @@ const RAW_TEXT_ENDS = new Map(
 export const VOID_ELEMENTS = new Set("area base br col embed hr img input link meta source track wbr".split(" "));
 
 export function* tagsOf(html: string): Generator<Tag> {
-  const opening = /<(?:!--|(\/?)([a-z][^\s/>]*))/gi;
+  const opening = /<(?:(\/?)([a-z][^\s/>]*)|!--|[!?/])/gi;
   for (let match = opening.exec(html); match; match = opening.exec(html)) {
     const from = opening.lastIndex;
     const name = match[2]?.toLowerCase() ?? "!--";
-    // `<!-->` is a whole comment, which mail uses to hide markup from Outlook.
-    const stop = name === "!--" ? html.indexOf("-->", from - 2) : endOfTag(html, from);
-    if (stop < 0) return;
+    const end = match[2] ? endOfTag(html, from) : endOfComment(html, from, match[0] === "<!--");
+    if (end <= 0) return;
     const closing = match[1] === "/";
-    const end = stop + (name === "!--" ? 3 : 1);
     const rawTextEnd = closing ? undefined : RAW_TEXT_ENDS.get(name);
     if (rawTextEnd) rawTextEnd.lastIndex = end;
     const contentEnd = rawTextEnd ? (rawTextEnd.exec(html)?.index ?? html.length) : end;
-    yield { name, closing, attributes: html.slice(from, stop), start: match.index, end, contentEnd };
+    yield { name, closing, attributes: html.slice(from, end - 1), start: match.index, end, contentEnd };
     opening.lastIndex = contentEnd;
   }
+}
+
+const COMMENT_END = /--!?>/g;
+
+function endOfComment(html: string, from: number, hasDashes: boolean): number {
+  if (!hasDashes) return html.indexOf(">", from) + 1;
+  // `<!-->` is a whole comment, which mail uses to hide markup from Outlook.
+  COMMENT_END.lastIndex = from - 2;
+  return COMMENT_END.test(html) ? COMMENT_END.lastIndex : 0;
 }
 
 const END_OR_QUOTE = />|=\s*["']/g;
@@ -42,12 +49,12 @@ function endOfTag(html: string, from: number): number {
   END_OR_QUOTE.lastIndex = from;
   while (END_OR_QUOTE.test(html)) {
     const at = END_OR_QUOTE.lastIndex - 1;
-    if (html[at] === ">") return at;
+    if (html[at] === ">") return at + 1;
     const closingQuote = html.indexOf(html.charAt(at), at + 1);
     if (closingQuote < 0) break;
     END_OR_QUOTE.lastIndex = closingQuote + 1;
   }
-  return -1;
+  return 0;
 }
 
 /** `replace` gives new text for a tag and its raw content, or undefined to keep them. */
