@@ -24,7 +24,7 @@ export async function bundle() {
   }
   const { metafile } = await build({
     absWorkingDir: root,
-    entryPoints: Object.fromEntries(Object.entries(ENTRY_POINTS).filter(([, file]) => existsSync(join(root, file)))),
+    entryPoints: ENTRY_POINTS,
     outdir: "dist",
     bundle: true,
     splitting: true,

@@ -25,14 +25,14 @@ export class DigestContext {
 
   /** What the template sees. */
   value(): JsonObject {
-    return valueOf(this.#root);
+    return plainValue(this.#root);
   }
 
   /** What the template would see if this entry had come first, and no other had gathered anything. */
   valueFor(context: JsonObject): JsonObject {
     const alone = new DigestContext().add(context).#root;
     fillGaps(alone, this.#root);
-    return valueOf(alone);
+    return plainValue(alone);
   }
 }
 
@@ -74,18 +74,23 @@ function newNode(key: string, value: unknown): Node {
 
 function fillGaps(target: Branch, source: Branch): void {
   for (const [name, node] of source) {
-    const own = target.get(name) ?? ("plain" in node ? node : "branch" in node ? { branch: new Map() } : { gathered: [] });
+    const own =
+      target.get(name) ?? ("plain" in node ? node : "branch" in node ? { branch: new Map() } : { gathered: [] });
     target.set(name, own);
     if ("branch" in own && "branch" in node) fillGaps(own.branch, node.branch);
   }
 }
 
-function valueOf(branch: Branch): JsonObject {
-  const element = (value: unknown, index: number) => ({ order: index + 1, checksum: crc32Hex(JSON.stringify(value)), value });
+function plainValue(branch: Branch): JsonObject {
+  const element = (value: unknown, index: number) => ({
+    order: index + 1,
+    checksum: crc32Hex(JSON.stringify(value)),
+    value,
+  });
   return Object.fromEntries(
     [...branch].map(([name, node]) => {
       if ("plain" in node) return [name, node.plain];
-      return [name, "branch" in node ? valueOf(node.branch) : node.gathered.map(element)];
+      return [name, "branch" in node ? plainValue(node.branch) : node.gathered.map(element)];
     }),
   );
 }

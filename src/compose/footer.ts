@@ -42,7 +42,11 @@ function usageLine(usage: Usage): string {
     usage.cost === undefined ? "" : `$${usage.cost.toFixed(3)}`,
     percent === undefined ? "" : `${percent.toFixed(1)}%${tokens("/", window)}`,
   ];
-  const groups = [[usage.agent, usage.run_id].filter(Boolean).join(":"), figures.filter(Boolean).join(" "), usage.model];
+  const groups = [
+    [usage.agent, usage.run_id].filter(Boolean).join(":"),
+    figures.filter(Boolean).join(" "),
+    usage.model,
+  ];
   return groups.some(Boolean) ? `[${groups.filter(Boolean).join(" | ")}]` : "";
 }
 

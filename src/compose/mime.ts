@@ -50,7 +50,8 @@ export async function freezeLetter(letter: Letter, messageId: string, date: numb
   const mime = (await composer.compile().build()).toString();
 
   const hashOfStub = new Map(letter.parts.map(({ hash }, index) => [stubs[index]?.toString("base64") ?? "", hash]));
-  const pieces = stubs.length > 0 ? mime.split(new RegExp(`(${[...hashOfStub.keys()].join("|").replaceAll("+", "\\+")})`)) : [mime];
+  const pieces =
+    stubs.length > 0 ? mime.split(new RegExp(`(${[...hashOfStub.keys()].join("|").replaceAll("+", "\\+")})`)) : [mime];
   const segments = pieces.map((piece, index) => (index % 2 ? { hash: hashOfStub.get(piece) ?? "" } : piece));
   const frozen: FrozenMail = { ...letter, messageId, segments };
   return addBlob(blobs, Buffer.from(JSON.stringify(frozen)));

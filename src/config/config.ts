@@ -61,14 +61,16 @@ export function loadConfig(options: ConfigOptions = {}): Config {
   if (settings.timezone && !isTimeZone(settings.timezone)) {
     throw badSetting(`MAILROOM_TIMEZONE: ${quote(settings.timezone)} is not a zone such as Europe/Berlin.`);
   }
-  if (!normalPattern(`@${settings.domain}`)) throw badSetting(`MAILROOM_DOMAIN: ${quote(settings.domain)} is not a domain.`);
+  if (!normalPattern(`@${settings.domain}`))
+    throw badSetting(`MAILROOM_DOMAIN: ${quote(settings.domain)} is not a domain.`);
 
   const from = settings.from === undefined ? undefined : ownerOf(settings.from);
   const relay = relayOf(settings, home, from?.address);
   if (!relay && settings.transport === "auto" && (settings.smtp_user || settings.smtp_password)) {
     warnings.push("An SMTP login is set but no server, so mail is captured. Set MAILROOM_SMTP_URL.");
   }
-  const login = relay?.kind === "smtp" && relay.user && !relay.user.startsWith("@") ? normalPattern(relay.user) : undefined;
+  const login =
+    relay?.kind === "smtp" && relay.user && !relay.user.startsWith("@") ? normalPattern(relay.user) : undefined;
   const owner = from ?? (login?.includes("@") ? { name: "", address: login } : undefined);
   const route = relay ? "relay" : "capture";
   const routes: Route[] = relay ? ["capture", "relay"] : ["capture"];

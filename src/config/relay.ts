@@ -51,7 +51,8 @@ export function relayOf(settings: Settings, home: Home, ownerAddress: string | u
   if (transport === "smtp" || (transport === "auto" && smtp)) return smtpRelayOf(settings, home, ownerAddress);
   if (transport === "capture" || (transport === "auto" && !settings.resend_api_key)) return undefined;
   if (!settings.resend_api_key) throw badSetting("MAILROOM_TRANSPORT is resend, so set MAILROOM_RESEND_API_KEY.");
-  if (/[^!-~]/.test(settings.resend_api_key)) throw badSetting("MAILROOM_RESEND_API_KEY has a space or a stray character.");
+  if (/[^!-~]/.test(settings.resend_api_key))
+    throw badSetting("MAILROOM_RESEND_API_KEY has a space or a stray character.");
   const url = secureUrl(settings.resend_url, "MAILROOM_RESEND_URL").replace(/\/+$/, "");
   return { kind: "resend", label: url, url, apiKey: settings.resend_api_key };
 }
@@ -123,7 +124,8 @@ function oauthOf(settings: Settings, provider: Provider | undefined): OAuthSetti
   if (!refreshToken || !clientId) {
     throw badSetting("XOAUTH2 needs both MAILROOM_OAUTH_CLIENT_ID and MAILROOM_OAUTH_REFRESH_TOKEN.");
   }
-  const url = settings.oauth_token_url ?? provider?.tokenUrl?.replace("{tenant}", encodeURIComponent(settings.oauth_tenant));
+  const url =
+    settings.oauth_token_url ?? provider?.tokenUrl?.replace("{tenant}", encodeURIComponent(settings.oauth_tenant));
   if (!url) throw badSetting("XOAUTH2 with this server needs MAILROOM_OAUTH_TOKEN_URL.");
   const tokenUrl = secureUrl(url, "MAILROOM_OAUTH_TOKEN_URL");
   return { tokenUrl, clientId, clientSecret: settings.oauth_client_secret, refreshToken };
@@ -134,7 +136,9 @@ function dkimOf(settings: Settings, home: Home, sender: string | undefined): Smt
   if (!file && !keySelector) return undefined;
   const domainName = settings.dkim_domain ?? (sender?.includes("@") ? domainOf(sender) : undefined);
   if (!file || !keySelector || !domainName) {
-    throw badSetting("DKIM needs MAILROOM_DKIM_KEY_FILE, MAILROOM_DKIM_SELECTOR, and MAILROOM_DKIM_DOMAIN or MAILROOM_FROM.");
+    throw badSetting(
+      "DKIM needs MAILROOM_DKIM_KEY_FILE, MAILROOM_DKIM_SELECTOR, and MAILROOM_DKIM_DOMAIN or MAILROOM_FROM.",
+    );
   }
   // nodemailer sends unsigned, and says nothing, when it cannot use a key.
   const privateKey = readPem(home, file, "MAILROOM_DKIM_KEY_FILE", (pem) => {
@@ -152,7 +156,9 @@ function readPem(home: Home, file: string, name: string, check: (pem: string) =>
   } catch (error) {
     // Someone may have pasted the key itself in place of its path.
     if (file.includes("-----")) throw badSetting(`${name} takes the path of a file, not its content.`);
-    throw badSetting(`${name}: ${path} ${codeOf(error) === "ENOENT" ? "does not exist" : `is unusable: ${messageOf(error)}`}.`);
+    throw badSetting(
+      `${name}: ${path} ${codeOf(error) === "ENOENT" ? "does not exist" : `is unusable: ${messageOf(error)}`}.`,
+    );
   }
 }
 

@@ -13,7 +13,11 @@ export interface Leniency {
 }
 
 /** Coercion stays out of the schemas, because a schema with `preprocess` or a union cannot be published. */
-export function readInput<Schema extends z.ZodType>(schema: Schema, input: unknown, how: Leniency = {}): z.output<Schema> {
+export function readInput<Schema extends z.ZodType>(
+  schema: Schema,
+  input: unknown,
+  how: Leniency = {},
+): z.output<Schema> {
   const result = schema.safeParse(coerce(schema, input, "", how), { reportInput: true });
   if (result.success) return result.data;
   throw new MailroomError("invalid_argument", result.error.issues.slice(0, 5).map(describeIssue).join(" "));
@@ -56,7 +60,10 @@ function unpackJson(value: unknown, opening: RegExp, path: string, how: Leniency
   try {
     return parseJson(value, how.maxDepth);
   } catch (error) {
-    throw new MailroomError(error instanceof MailroomError ? error.code : "invalid_argument", `${path}: ${messageOf(error)}`);
+    throw new MailroomError(
+      error instanceof MailroomError ? error.code : "invalid_argument",
+      `${path}: ${messageOf(error)}`,
+    );
   }
 }
 
@@ -92,6 +99,7 @@ function describeIssue(issue: z.core.$ZodIssue): string {
     const wanted = { record: "object", int: "whole number" }[issue.expected as string] ?? issue.expected;
     return `${path} must be ${/^[aeiou]/.test(wanted) ? "an" : "a"} ${wanted}, not ${quote(issue.input)}.`;
   }
-  if (issue.code === "invalid_value") return `${path} must be one of ${issue.values.join(", ")}, not ${quote(issue.input)}.`;
+  if (issue.code === "invalid_value")
+    return `${path} must be one of ${issue.values.join(", ")}, not ${quote(issue.input)}.`;
   return `${path}: ${issue.message}.`;
 }

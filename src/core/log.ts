@@ -26,7 +26,10 @@ export function createLog(file: string, level: Level, secrets: Secrets, echo?: (
   const load = (): Logger => {
     const pino: typeof import("pino") = createRequire(import.meta.url)("pino");
     const formatters = { level: (label: string) => ({ level: label }) };
-    return pino({ level, base: { pid: process.pid }, timestamp: pino.stdTimeFunctions.isoTime, formatters }, destination);
+    return pino(
+      { level, base: { pid: process.pid }, timestamp: pino.stdTimeFunctions.isoTime, formatters },
+      destination,
+    );
   };
   const at = (name: Level) => (fields: object, message: string) => {
     if (LOG_LEVELS.indexOf(name) < LOG_LEVELS.indexOf(level)) return;

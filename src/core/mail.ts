@@ -69,7 +69,9 @@ export function statusOf(recipients: Recipient[]): Status {
 }
 
 export function giveUpOn(recipient: Recipient, status: "failed" | "cancelled"): Recipient {
-  return recipient.status === "pending" ? { ...recipient, status: recipient.inDoubt ? "uncertain" : status } : recipient;
+  return recipient.status === "pending"
+    ? { ...recipient, status: recipient.inDoubt ? "uncertain" : status }
+    : recipient;
 }
 
 export function pendingAddresses(recipients: Recipient[]): string[] {

@@ -25,4 +25,9 @@ export class Secrets {
     for (const spelling of this.#names.keys()) clean = clean.replaceAll(spelling, "[secret]");
     return clean;
   }
+
+  /** Redacts every string in plain JSON data. */
+  redactAll<T>(value: T): T {
+    return JSON.parse(JSON.stringify(value, (_key, item) => (typeof item === "string" ? this.redact(item) : item)));
+  }
 }

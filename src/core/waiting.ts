@@ -65,3 +65,31 @@ export class Signal {
 export function* inBatches<T>(items: readonly T[], size: number): Generator<T[]> {
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
 }
+
+/** One timer that keeps the earliest of the times asked for, and does not keep the process alive. */
+export class Alarm {
+  readonly #action: () => void;
+  #timer: NodeJS.Timeout | undefined;
+  #at = Number.POSITIVE_INFINITY;
+
+  constructor(action: () => void) {
+    this.#action = action;
+  }
+
+  ringIn(delayMs: number): void {
+    // A longer delay overflows setTimeout, and timers stand still while a laptop sleeps.
+    const delay = Math.min(Math.max(delayMs, 1), 60_000);
+    if (performance.now() + delay >= this.#at) return;
+    this.cancel();
+    this.#at = performance.now() + delay;
+    this.#timer = setTimeout(() => {
+      this.cancel();
+      this.#action();
+    }, delay).unref();
+  }
+
+  cancel(): void {
+    clearTimeout(this.#timer);
+    this.#at = Number.POSITIVE_INFINITY;
+  }
+}

@@ -19,7 +19,9 @@ export async function approveEntry(outbox: Outbox, id: string, decision: Decisio
 
 export async function rejectEntry(outbox: Outbox, id: string, decision: Decision, why?: string): Promise<void> {
   const error = `Rejected by ${decision.person}${why ? `: ${why.slice(0, 1000)}` : "."}`;
-  await decide(outbox, id, decision, (tx, mail, at) => abandonMail(tx, mail, "cancelled", error, { actor: decision.person, at }));
+  await decide(outbox, id, decision, (tx, mail, at) =>
+    abandonMail(tx, mail, "cancelled", error, { actor: decision.person, at }),
+  );
 }
 
 async function decide(
@@ -33,7 +35,10 @@ async function decide(
   await outbox.store.write(async (tx) => {
     const entry = await requireEntry(tx, id);
     if (entry.status !== "held" || entry.mail_id === null) {
-      throw new MailroomError("invalid_state", `Entry ${entry.id} is ${entry.status}, not held, so there is nothing to decide.`);
+      throw new MailroomError(
+        "invalid_state",
+        `Entry ${entry.id} is ${entry.status}, not held, so there is nothing to decide.`,
+      );
     }
     const mail = await getMail(tx, entry.mail_id);
     if (contentHash && contentHash !== mail.content_hash) {

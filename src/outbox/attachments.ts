@@ -30,7 +30,8 @@ export function attachmentSourceOf(fields: AttachmentFields, field: string): Att
   // Only the last part of a name counts, so that no reader can be led to save it elsewhere.
   const lastPart = (fields.filename?.trim() || path || "").split(/[/\\]/).at(-1) ?? "";
   const filename = lastPart.replace(/[\p{Cc}\u2028\u2029]+/gu, " ").trim();
-  if (!filename || filename.length > 255) throw invalid(`${field}.filename must be a file's name of 1 to 255 characters.`);
+  if (!filename || filename.length > 255)
+    throw invalid(`${field}.filename must be a file's name of 1 to 255 characters.`);
   const dataUrl = content?.match(/^\s*data:([^,]*?)(;base64)?,/i);
   const contentType = fields.content_type?.trim() || dataUrl?.[1]?.match(/^[\w.+-]+\/[\w.+-]+/)?.[0];
   if (contentType && !/^[\w.+-]{1,100}\/[\w.+-]{1,100}(; ?[\w-]{1,40}="?[\w.-]{1,40}"?){0,4}$/.test(contentType)) {
@@ -41,7 +42,11 @@ export function attachmentSourceOf(fields: AttachmentFields, field: string): Att
   if (sha256) return { filename, contentType, sha256 };
   if (text) return { filename, contentType, content: Buffer.from(text) };
   const data = content?.slice(dataUrl?.[0].length ?? 0) ?? "";
-  return { filename, contentType, content: dataUrl && !dataUrl[2] ? percentDecoded(data) : decodeBase64(data, `${field}.content`) };
+  return {
+    filename,
+    contentType,
+    content: dataUrl && !dataUrl[2] ? percentDecoded(data) : decodeBase64(data, `${field}.content`),
+  };
 }
 
 /** Wrapped, unpadded and URL-safe forms are all taken. Buffer.from alone would turn any text at all into bytes. */
@@ -56,7 +61,10 @@ export function decodeBase64(text: string, field: string): Buffer {
 
 function percentDecoded(data: string): Buffer {
   const bytes = Buffer.from(data).toString("latin1");
-  return Buffer.from(bytes.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))), "latin1");
+  return Buffer.from(
+    bytes.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
+    "latin1",
+  );
 }
 
 /** `readKept` gives content that the entry's earlier self already had, by hash. */
@@ -72,7 +80,8 @@ export async function readAttachments(
     if ("content" in source) content = source.content;
     else if ("path" in source) content = await readPath(config, source.path, parts);
     else content = await readKept?.(source.sha256);
-    if (!content) throw invalid(`The attachment ${quote(source.filename)} has only a sha256. Give its content or path.`);
+    if (!content)
+      throw invalid(`The attachment ${quote(source.filename)} has only a sha256. Give its content or path.`);
     const contentType = await contentTypeOf(source.filename, source.contentType);
     parts.push({ filename: source.filename, contentType, hash: addBlob(blobs, content), size: content.length });
     checkSize(config.settings, [], parts);
@@ -90,11 +99,15 @@ async function readPath(config: Config, path: string, earlier: Part[]): Promise<
   const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
   const file = await open(found, flags).catch((error) => {
     if (/^E[MN]FILE$/.test(codeOf(error))) throw error;
-    throw new MailroomError("attachment_not_allowed", `The attachment ${quote(path)} cannot be read (${codeOf(error)}).`);
+    throw new MailroomError(
+      "attachment_not_allowed",
+      `The attachment ${quote(path)} cannot be read (${codeOf(error)}).`,
+    );
   });
   try {
     const stats = await file.stat();
-    if (!stats.isFile()) throw new MailroomError("attachment_not_allowed", `The attachment ${quote(path)} is not a file.`);
+    if (!stats.isFile())
+      throw new MailroomError("attachment_not_allowed", `The attachment ${quote(path)} is not a file.`);
     checkSize(config.settings, [], [...earlier, stats]);
     return await file.readFile();
   } finally {
@@ -105,7 +118,8 @@ async function readPath(config: Config, path: string, earlier: Part[]): Promise<
 async function findAllowedFile(config: Config, path: string): Promise<string> {
   const { home, settings } = config;
   const real = (location: string) => realpath(location).catch(() => undefined);
-  const realAll = async (paths: string[]) => (await Promise.all(paths.map(real))).filter((found) => found !== undefined);
+  const realAll = async (paths: string[]) =>
+    (await Promise.all(paths.map(real))).filter((found) => found !== undefined);
   const roots = attachmentRoots(config);
   const realRoots = await realAll(roots);
   const keyFile = settings.dkim_key_file ? [resolve(home.root, expandTilde(settings.dkim_key_file))] : [];

@@ -12,7 +12,10 @@ import { checkWritable } from "./policy.js";
 export async function requireEntry(db: Db, id: string): Promise<EntryRow> {
   const entry = await findEntry(db, id.trim());
   if (entry) return entry;
-  throw new MailroomError("not_found", `No entry has the id ${quote(id)}. Take the id from email_enqueue or outbox_list.`);
+  throw new MailroomError(
+    "not_found",
+    `No entry has the id ${quote(id)}. Take the id from email_enqueue or outbox_list.`,
+  );
 }
 
 /** Gives undefined once the entry is cancelled, or else why it cannot be. */
@@ -24,7 +27,9 @@ export async function withdrawEntry(tx: Db, entry: EntryRow, cause: string, act:
     await abandonMail(tx, mail, "cancelled", cause, act);
     return undefined;
   }
-  const mayHaveIt = recipientsOf(mail).some(({ status, inDoubt }) => inDoubt || status === "sent" || status === "uncertain");
+  const mayHaveIt = recipientsOf(mail).some(
+    ({ status, inDoubt }) => inDoubt || status === "sent" || status === "uncertain",
+  );
   if (mayHaveIt) return "its digest has already gone to some recipients, so it cannot change";
   await endEntryAlone(tx, entry, "cancelled", cause, act);
   await unfreezeDigest(tx, mail, act.at);

@@ -20,16 +20,27 @@ export function digestKeyOf(draft: Draft, agentId: string, route: Route): string
 }
 
 /** `since` is when the entry was written: a cron time that passed while nothing ran is then due at once. */
-export async function digestWindowOf(draft: Draft, settings: Settings, since: number, now: number): Promise<DigestWindow> {
+export async function digestWindowOf(
+  draft: Draft,
+  settings: Settings,
+  since: number,
+  now: number,
+): Promise<DigestWindow> {
   const { seconds, cron } = draft.digest ?? {};
-  const time = cron ? await nextCronTime(cron, settings, since) : now + milliseconds(seconds ?? settings.digest_seconds);
+  const time = cron
+    ? await nextCronTime(cron, settings, since)
+    : now + milliseconds(seconds ?? settings.digest_seconds);
   return { closesAt: Math.max(time, draft.sendAt ?? 0), own: cron !== undefined || seconds !== undefined };
 }
 
 async function nextCronTime(text: string, settings: Settings, after: number): Promise<number> {
   const before = text.match(/^(?:CRON_)?TZ=(\S+)\s+(.*)$/i);
   const behind = text.match(/^(.*\S)\s+([a-z]{2,}\/[\w/+-]+|UTC|GMT)$/i);
-  const [pattern, timezone] = before ? [before[2], before[1]] : behind ? [behind[1], behind[2]] : [text, settings.timezone];
+  const [pattern, timezone] = before
+    ? [before[2], before[1]]
+    : behind
+      ? [behind[1], behind[2]]
+      : [text, settings.timezone];
   const { Cron } = await import("croner");
   try {
     if (timezone && !isTimeZone(timezone)) throw new Error(`${timezone} is not a time zone`);

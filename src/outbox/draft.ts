@@ -62,7 +62,8 @@ export function toDraft(fields: DraftFields, settings: Settings, warnings: strin
   // A library caller's Dates and undefineds become what a file would have held.
   const context: JsonObject = JSON.parse(JSON.stringify(fields.context ?? {}));
   const log = fields.log === "none" ? undefined : fields.log;
-  if (fields.log_content && !fields.log) warnings.push('log_content has no effect without log: "attachment" or "inline".');
+  if (fields.log_content && !fields.log)
+    warnings.push('log_content has no effect without log: "attachment" or "inline".');
 
   const draft: Draft = {
     from,
@@ -104,7 +105,9 @@ export function addressesOf({ to, cc, bcc }: Pick<Headers, "to" | "cc" | "bcc">)
 
 /** Equal for drafts that ask for the same thing. A path attachment counts by its path, so a replay needs no file. */
 export function fingerprintOf(draft: Partial<Draft>): string {
-  const attachments = draft.attachments?.map((item) => ("content" in item ? { ...item, content: sha256(item.content) } : item));
+  const attachments = draft.attachments?.map((item) =>
+    "content" in item ? { ...item, content: sha256(item.content) } : item,
+  );
   return sha256(canonicalJson({ ...draft, attachments }));
 }
 
@@ -120,7 +123,8 @@ function sourcesOf(fields: DraftFields, context: JsonObject, warnings: string[])
   const markdown = fields.markdown || undefined;
   const html = fields.html || undefined;
   let template = fields.template?.trim() || undefined;
-  if ([markdown, html, template].filter(Boolean).length > 1) throw invalid("Give only one of markdown, html and template.");
+  if ([markdown, html, template].filter(Boolean).length > 1)
+    throw invalid("Give only one of markdown, html and template.");
   if (!template && isDigestContext(context)) {
     if (fields.body || markdown || html || !Object.hasOwn(context, "+items")) {
       throw invalid('A context with a +key needs a template to show it. Set template to "digest" and use "+items".');
@@ -148,7 +152,8 @@ function digestOf(fields: DraftFields, context: JsonObject, warnings: string[]):
 }
 
 function checkCount(count: number, limit: number, what: string): void {
-  if (count > limit) throw new MailroomError("too_large", `The entry has ${count} ${what}, over the limit of ${limit}. Give fewer.`);
+  if (count > limit)
+    throw new MailroomError("too_large", `The entry has ${count} ${what}, over the limit of ${limit}. Give fewer.`);
 }
 
 function invalid(message: string): MailroomError {

@@ -49,12 +49,20 @@ export async function describeEntry(outbox: Outbox, id: string): Promise<Entry> 
 }
 
 export async function describeEntries(outbox: Outbox, rows: EntryRow[]): Promise<Entry[]> {
-  const mails = await getMails(outbox.store.db, rows.map((row) => row.mail_id));
+  const mails = await getMails(
+    outbox.store.db,
+    rows.map((row) => row.mail_id),
+  );
   const pause = await currentPause(outbox);
   return rows.map((row) => describe(outbox, row, mails.get(row.mail_id ?? -1), pause));
 }
 
-function describe(outbox: Outbox, row: EntryRow, mail: MailRow | undefined, relayPause: TransportRow | undefined): Entry {
+function describe(
+  outbox: Outbox,
+  row: EntryRow,
+  mail: MailRow | undefined,
+  relayPause: TransportRow | undefined,
+): Entry {
   const { config, clock } = outbox;
   const clean = (text: string) => config.secrets.redact(text);
   // The mail was read last, so its state is the newer one.
@@ -65,7 +73,8 @@ function describe(outbox: Outbox, row: EntryRow, mail: MailRow | undefined, rela
   if (isWaiting(status) && row.route === "capture") warnings.push(CAPTURE_NOTE);
   if (status === "pending" && !config.routes.includes(row.route)) warnings.push(NO_RELAY);
   if (pause) warnings.push(describePause(pause));
-  if (mail?.state === "collecting" && mail.hold_reason) warnings.push(`Once the digest closes, it will be held (${mail.hold_reason}).`);
+  if (mail?.state === "collecting" && mail.hold_reason)
+    warnings.push(`Once the digest closes, it will be held (${mail.hold_reason}).`);
   const error = row.error ?? mail?.error;
   const reason = mail && reasonOf(outbox, mail, pause);
   return {
@@ -91,7 +100,8 @@ function describe(outbox: Outbox, row: EntryRow, mail: MailRow | undefined, rela
 
 function reasonOf({ config, clock }: Outbox, mail: MailRow, pause: TransportRow | undefined): string | null {
   if (mail.state === "captured") return CAPTURED;
-  if (mail.state === "uncertain") return "It may have arrived, so it is not sent again unless you ask with outbox_retry.";
+  if (mail.state === "uncertain")
+    return "It may have arrived, so it is not sent again unless you ask with outbox_retry.";
   if (mail.state === "held") {
     return `${mail.reason}. Only a person can release it, with "mailroom approve", before ${isoTime(mail.due_at ?? 0)}.`;
   }

@@ -47,7 +47,10 @@ export function entryFileOf({ id, draft, outline, blobs, writtenAt }: Prepared):
   if (template === undefined) {
     const fields = { ...withoutEmpty(envelope), subject: headers.subject, to: envelope.to, body };
     const more = withoutEmpty({ markdown, html, attachments, notify_error });
-    return { name: `${id}.json`, content: prettyJson({ ...fields, ...more, ...options, status: "pending", entry_id: id }) };
+    return {
+      name: `${id}.json`,
+      content: prettyJson({ ...fields, ...more, ...options, status: "pending", entry_id: id }),
+    };
   }
 
   // The order of these keys is part of the email id.
@@ -59,6 +62,7 @@ export function entryFileOf({ id, draft, outline, blobs, writtenAt }: Prepared):
 }
 
 function withoutEmpty(fields: object): object {
-  const isEmpty = (value: unknown) => value === undefined || value === "" || (Array.isArray(value) && value.length === 0);
+  const isEmpty = (value: unknown) =>
+    value === undefined || value === "" || (Array.isArray(value) && value.length === 0);
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => !isEmpty(value)));
 }

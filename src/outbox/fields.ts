@@ -25,11 +25,16 @@ export const entryFields = z.object({
   context: z
     .record(z.string(), z.unknown())
     .optional()
-    .describe('The template\'s values. Entries with the same envelope and a "+key" (e.g. "+items") merge into one digest'),
+    .describe(
+      'The template\'s values. Entries with the same envelope and a "+key" (e.g. "+items") merge into one digest',
+    ),
   attachments: z.array(attachmentFields).optional(),
   in_reply_to: z.string().optional().describe("The parent's message_id; References is filled in"),
   references: z.array(z.string()).optional(),
-  log: z.enum(["attachment", "inline", "none"]).optional().describe("Add log_content, or else your recent calls in this thread"),
+  log: z
+    .enum(["attachment", "inline", "none"])
+    .optional()
+    .describe("Add log_content, or else your recent calls in this thread"),
   log_content: z.string().optional(),
   usage: z.record(z.string(), z.unknown()).optional().describe("Run figures for the footer, if one is set"),
   unique_by: z.string().optional().describe("Keeps otherwise equal digests apart"),

@@ -24,7 +24,8 @@ const bookkeeping = {
 
 export const flatFormat = entryFields.extend({ ...bookkeeping, attachments });
 
-const { to, subject, cc, bcc, from, reply_to, template, unique_by, body, markdown, html, ...topLevel } = entryFields.shape;
+const { to, subject, cc, bcc, from, reply_to, template, unique_by, body, markdown, html, ...topLevel } =
+  entryFields.shape;
 
 export const nestedFormat = z.object({
   id: text("The producer's id. The same id with the same content is sent once"),
@@ -54,7 +55,8 @@ export function parseEntryFile(bytes: Buffer, settings: Settings, warnings: stri
   const value = parseJson(text, settings.max_json_depth);
   // PowerShell wraps a lone object in an array.
   const entry = Array.isArray(value) && value.length === 1 ? value[0] : value;
-  if (!isObject(entry)) throw new MailroomError("invalid_argument", "An entry file holds one JSON object. Give each entry its own file.");
+  if (!isObject(entry))
+    throw new MailroomError("invalid_argument", "An entry file holds one JSON object. Give each entry its own file.");
   if (warning) warnings.push(warning);
   return entry;
 }
@@ -96,5 +98,8 @@ function withPathsSpeltOut(json: JsonObject): JsonObject {
   const given = valueAt(json, "attachments");
   if (!given || (typeof given === "string" && /^\s*[[{]/.test(given))) return json;
   const list = [given].flat().filter((item) => typeof item !== "string" || item.trim());
-  return { ...withoutKeys(json, ["attachments"]), attachments: list.map((item) => (typeof item === "string" ? { path: item } : item)) };
+  return {
+    ...withoutKeys(json, ["attachments"]),
+    attachments: list.map((item) => (typeof item === "string" ? { path: item } : item)),
+  };
 }

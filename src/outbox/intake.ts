@@ -64,15 +64,19 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
   const known = await findFile(store.db, "path", path);
   if (known && known.close_at !== null) return { againMs: 100 };
   if (known?.signature === signature) return {};
-  const bytes = stats.size > config.settings.max_request_mb * MEGABYTE ? undefined : await fs.readFile(join(folder, path));
+  const bytes =
+    stats.size > config.settings.max_request_mb * MEGABYTE ? undefined : await fs.readFile(join(folder, path));
   const file = { path, name: basename(path), signature, hash: bytes ? sha256(bytes) : "" };
 
   // Between this look and the commit, the producer or another process may have moved on.
-  const whileUnchanged = (record: Recording): Recording => async (tx) => {
-    const current = await findFile(tx, "path", path);
-    const same = current?.token === known?.token && current?.close_at === known?.close_at && current?.hash === known?.hash;
-    return same && signatureOf(statIfPresent(join(folder, path))) === signature ? record(tx) : { againMs: 20 };
-  };
+  const whileUnchanged =
+    (record: Recording): Recording =>
+    async (tx) => {
+      const current = await findFile(tx, "path", path);
+      const same =
+        current?.token === known?.token && current?.close_at === known?.close_at && current?.hash === known?.hash;
+      return same && signatureOf(statIfPresent(join(folder, path))) === signature ? record(tx) : { againMs: 20 };
+    };
   const follow = (row: FileRow) =>
     whileUnchanged(async (tx) => {
       await changeFile(tx, row.token, { ...file, name: row.path === path ? row.name : file.name });
@@ -82,7 +86,8 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
   if (former?.hash === file.hash && (known || currentSignature(folder, former) === undefined)) return follow(former);
 
   const earlier = known && (await findEntry(store.db, known.entry_id));
-  if (earlier && !config.routes.includes(earlier.route)) return { resting: "its mail is for a real transport, and this process has none" };
+  if (earlier && !config.routes.includes(earlier.route))
+    return { resting: "its mail is for a real transport, and this process has none" };
   const warnings: string[] = [];
   let json: JsonObject | undefined;
   let draft: Draft | undefined;
@@ -112,8 +117,9 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
     result = toMailroomError(error);
     // A full disk is no fault of the file's.
     if (result.retryable) throw result;
-    const stillFor = Date.now() - Number(stats.mtimeMs < stats.ctimeMs ? stats.mtimeMs : stats.ctimeMs);
-    if (!json && stillFor < STILL_MS) return { againMs: Math.min(STILL_MS, STILL_MS - stillFor) + 10, unfinished: true };
+    const stillFor = Date.now() - Math.min(Number(stats.mtimeMs), Number(stats.ctimeMs));
+    if (!json && stillFor < STILL_MS)
+      return { againMs: Math.min(STILL_MS, STILL_MS - stillFor) + 10, unfinished: true };
   }
 
   return whileUnchanged(async (tx) => {
@@ -121,7 +127,11 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
     if (known) await detach(outbox, tx, known, "Replaced by an edit of its file.");
     const track = (entry_id: string, role: FileRow["role"], close_at: number | null) =>
       insertFile(tx, { ...file, token: newId(now), entry_id, role, close_at });
-    const replay = draft && (await replayOf(tx, draft, OWNER).catch((error) => (error instanceof MailroomError ? error : Promise.reject(error))));
+    const replay =
+      draft &&
+      (await replayOf(tx, draft, OWNER).catch((error) =>
+        error instanceof MailroomError ? error : Promise.reject(error),
+      ));
     const outcome = replay ?? result;
     if (outcome instanceof MailroomError) {
       const refusal = config.secrets.redact([outcome.message, ...warnings].join(" "));
@@ -157,13 +167,19 @@ async function detach(outbox: Outbox, tx: Db, file: FileRow, cause: string): Pro
   const entry = await findEntry(tx, file.entry_id);
   if (!entry) return;
   const obstacle = await withdrawEntry(tx, entry, cause, act);
-  if (obstacle) await recordEvent(tx, { entry_id: entry.id }, act, "kept", `${cause} It was not cancelled: ${obstacle}.`);
+  if (obstacle)
+    await recordEvent(tx, { entry_id: entry.id }, act, "kept", `${cause} It was not cancelled: ${obstacle}.`);
   // The file's next version may well carry the same idempotency_key.
-  else if (file.role === "dropped" || statIfPresent(join(outbox.config.home.outbox, file.path ?? ""))) await releaseKey(tx, entry.id);
+  else if (file.role === "dropped" || statIfPresent(join(outbox.config.home.outbox, file.path ?? "")))
+    await releaseKey(tx, entry.id);
 }
 
 /** What can still be read from a file that is refused. */
-function salvage(json: JsonObject | undefined, path: string, settings: Settings): { subject: string; notify: string[] } {
+function salvage(
+  json: JsonObject | undefined,
+  path: string,
+  settings: Settings,
+): { subject: string; notify: string[] } {
   const subject = valueAt(json, "subject") ?? valueAt(valueAt(json, "email"), "subject");
   const notify = [valueAt(json, "notify_error")].flat().flatMap((text) => {
     try {

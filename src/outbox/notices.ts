@@ -40,7 +40,9 @@ async function admitNotice(outbox: Outbox, first: NoticeRow, group: NoticeRow[])
     const fault = toMailroomError(error);
     if (fault.retryable) throw fault;
     log.warn({ entry: first.entry_id }, `No notice can go to ${first.address}: ${fault.message}`);
-    await store.write((tx) => tell(tx, "notice refused", fault.message)).catch((again) => again === toldAlready || Promise.reject(again));
+    await store
+      .write((tx) => tell(tx, "notice refused", fault.message))
+      .catch((again) => again === toldAlready || Promise.reject(again));
     return undefined;
   }
 }
@@ -53,14 +55,16 @@ const OUTCOMES: Record<string, string> = {
 
 function wordNotice(group: NoticeRow[]): { subject: string; body: string } {
   const items = group.map((row) => ({ id: row.entry_id, ...(JSON.parse(row.summary) as NoticeSummary) }));
-  const paragraphs = items.slice(0, MOST_LISTED).map(({ id, subject, status, error, recipients = [] }) =>
-    [
-      `"${subject}" ${OUTCOMES[status]}.`,
-      `  Entry:  ${id} (${status})`,
-      `  Cause:  ${error}`,
-      ...recipients.filter((one) => one.status !== "sent").map((one) => `  To:     ${one.address} (${one.status})`),
-    ].join("\n"),
-  );
+  const paragraphs = items
+    .slice(0, MOST_LISTED)
+    .map(({ id, subject, status, error, recipients = [] }) =>
+      [
+        `"${subject}" ${OUTCOMES[status]}.`,
+        `  Entry:  ${id} (${status})`,
+        `  Cause:  ${error}`,
+        ...recipients.filter((one) => one.status !== "sent").map((one) => `  To:     ${one.address} (${one.status})`),
+      ].join("\n"),
+    );
   if (items.length > MOST_LISTED) paragraphs.push(`There are ${items.length - MOST_LISTED} more: see "mailroom list".`);
   paragraphs.push('"mailroom show ID" gives the details, and "mailroom retry ID" sends a mail again.');
   if (items.some(({ status }) => status === "uncertain")) {

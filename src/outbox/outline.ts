@@ -27,7 +27,10 @@ export async function outlineOf(config: Config, draft: Draft, around: Surroundin
   const { to, cc, bcc, replyTo, subject, inReplyTo, body, markdown, html, template, usage } = draft;
   const from = draft.from ?? defaultSender(config, around.route);
   if (!from) {
-    throw new MailroomError("invalid_argument", "The mail has no sender. Give from, or have the operator set MAILROOM_FROM.");
+    throw new MailroomError(
+      "invalid_argument",
+      "The mail has no sender. Give from, or have the operator set MAILROOM_FROM.",
+    );
   }
   const ancestry = inReplyTo ? ((store && (await ancestryOf(store.db, inReplyTo))) ?? [inReplyTo]) : [];
   const parent = ancestry.at(-1);

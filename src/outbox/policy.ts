@@ -42,7 +42,8 @@ export function judgeEnvelope(config: Config, { route, sender, addresses }: Enve
   return approval === "external" ? "approval: all outside mail waits for a person" : null;
 }
 
-const PRIVATE_KEY = /-----BEGIN [A-Z0-9 ]{0,30}PRIVATE KEY( BLOCK)?-----|PuTTY-User-Key-File-\d|AGE-SECRET-KEY-1[0-9A-Z]{20}/;
+const PRIVATE_KEY =
+  /-----BEGIN [A-Z0-9 ]{0,30}PRIVATE KEY( BLOCK)?-----|PuTTY-User-Key-File-\d|AGE-SECRET-KEY-1[0-9A-Z]{20}/;
 
 const SECRET_HOLD = "secret:";
 
@@ -54,7 +55,12 @@ export function isSecretHold(reason: string | null): boolean {
 export function judgeContent(config: Config, letter: Partial<Letter>, blobs: Blobs): string | null {
   if (!config.settings.hold_secrets) return null;
   const { to = [], cc = [], bcc = [], replyTo = [], references = [], parts = [] } = letter;
-  const headers = [letter.subject, letter.from?.name, ...[...to, ...cc, ...bcc, ...replyTo].map(formatMailbox), ...references];
+  const headers = [
+    letter.subject,
+    letter.from?.name,
+    ...[...to, ...cc, ...bcc, ...replyTo].map(formatMailbox),
+    ...references,
+  ];
   const places: [string, string | Buffer | undefined][] = [
     ["a header", [...headers, ...parts.flatMap((part) => [part.filename, part.contentType])].join("\n")],
     ["the text", letter.text],

@@ -47,7 +47,12 @@ export interface Prepared {
   content: { frozenHash: string; letter: Letter } | { pieceHash: string; digestKey: string; window: DigestWindow };
 }
 
-export async function prepareEntry(outbox: Outbox, draft: Draft, origin: Origin, earlierWarnings: string[]): Promise<Prepared> {
+export async function prepareEntry(
+  outbox: Outbox,
+  draft: Draft,
+  origin: Origin,
+  earlierWarnings: string[],
+): Promise<Prepared> {
   const { config, store, renderer } = outbox;
   const now = outbox.clock.now();
   const blobs: Blobs = new Map();
@@ -69,7 +74,10 @@ export async function prepareEntry(outbox: Outbox, draft: Draft, origin: Origin,
     if (origin.door === "file") await renderer.checkTemplate(outline.template ?? "");
     else warnings.push(...(await tryInDigest(outbox, digestKey, { outline, context: draft.context })));
     const holdReason = judgeContent(config, { ...outline.headers, parts: outline.attachments }, blobs) ?? envelopeHold;
-    const pieceHash = addBlob(blobs, Buffer.from(JSON.stringify({ outline, context: draft.context } satisfies DigestPiece)));
+    const pieceHash = addBlob(
+      blobs,
+      Buffer.from(JSON.stringify({ outline, context: draft.context } satisfies DigestPiece)),
+    );
     return { ...common, holdReason, content: { pieceHash, digestKey, window } };
   }
 
@@ -97,5 +105,7 @@ async function tryInDigest({ store, renderer, config }: Outbox, key: string, pie
 function unreachableNotices({ config: { settings } }: Outbox, draft: Draft): string[] {
   if (settings.approval === "unlisted") return [];
   const barred = draft.notify.filter((address) => !matchesAny(address, settings.allow_recipients));
-  return barred.length > 0 ? [`notify_error: the allow-list lacks ${barred.join(", ")}, so no notice can go there.`] : [];
+  return barred.length > 0
+    ? [`notify_error: the allow-list lacks ${barred.join(", ")}, so no notice can go there.`]
+    : [];
 }

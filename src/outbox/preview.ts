@@ -27,7 +27,13 @@ export const shownMailSchema = z.object({
   text: z.string(),
   html: z.string().nullable(),
   attachments: z.array(
-    z.object({ filename: z.string(), content_type: z.string(), size: z.int(), sha256: z.string(), cid: z.string().optional() }),
+    z.object({
+      filename: z.string(),
+      content_type: z.string(),
+      size: z.int(),
+      sha256: z.string(),
+      cid: z.string().optional(),
+    }),
   ),
 });
 
@@ -67,7 +73,12 @@ export function showLetter(letter: Letter): ShownMail {
 }
 
 /** Drafts that would form a digest give one mail. */
-export async function previewDrafts(config: Config, renderer: Renderer, drafts: Draft[], around: Surroundings): Promise<Preview[]> {
+export async function previewDrafts(
+  config: Config,
+  renderer: Renderer,
+  drafts: Draft[],
+  around: Surroundings,
+): Promise<Preview[]> {
   const groups = new Map<string | number, Draft[]>();
   const ordered = drafts.toSorted((a, b) => (a.writtenAt ?? Number.MAX_VALUE) - (b.writtenAt ?? Number.MAX_VALUE));
   for (const [index, draft] of ordered.entries()) {
@@ -81,7 +92,11 @@ export async function previewDrafts(config: Config, renderer: Renderer, drafts: 
     const outline = await outlineOf(config, group.at(-1) as Draft, around, attached);
     const context = group.reduce((merged, draft) => merged.add(draft.context), new DigestContext()).value();
     const { letter, blobs, warnings } = await composeLetter(renderer, config.settings, outline, context);
-    previews.push({ mail: showLetter(letter), policy: ruleOn(config, letter, new Map([...attached, ...blobs]), around), warnings });
+    previews.push({
+      mail: showLetter(letter),
+      policy: ruleOn(config, letter, new Map([...attached, ...blobs]), around),
+      warnings,
+    });
   }
   return previews;
 }
@@ -97,4 +112,27 @@ function ruleOn(config: Config, letter: Letter, blobs: Blobs, { route }: Surroun
     if (error instanceof MailroomError) return { action: "refuse", reason: `${error.code}: ${error.message}` };
     throw error;
   }
+}
+
+/** For a person: all that a mail holds. The body is indented, so that it cannot pass for a header. */
+export function mailAsText(mail: ShownMail): string {
+  const headers: [string, string | null][] = [
+    ["From", mail.from],
+    ["To", mail.to.join(", ")],
+    ["Cc", mail.cc.join(", ")],
+    ["Bcc", mail.bcc.join(", ")],
+    ["Reply-To", mail.reply_to.join(", ")],
+    ["Subject", mail.subject],
+    ["References", mail.references.join(" ")],
+    ...mail.attachments.map((part): [string, string] => [
+      part.cid ? "Image" : "Attachment",
+      `${part.filename} (${part.content_type}, ${part.size} bytes)`,
+    ]),
+  ];
+  const indented = (text: string) => text.trimEnd().replace(/^/gm, "  ");
+  return [
+    headers.flatMap(([name, value]) => (value ? `${name}: ${value}` : [])).join("\n"),
+    `Text:\n${indented(mail.text)}`,
+    ...(mail.html ? [`HTML:\n${indented(mail.html)}`] : []),
+  ].join("\n\n");
 }

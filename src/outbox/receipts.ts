@@ -27,7 +27,8 @@ export async function fileReceipts(outbox: Outbox): Promise<void> {
     const results = await Promise.allSettled(files.map((file) => putAway(outbox, file)));
     store.announce();
     const failure = results.find((result) => result.status === "rejected");
-    if (failure) return log.warn({}, `A receipt could not be written, and will be tried again: ${messageOf(failure.reason)}`);
+    if (failure)
+      return log.warn({}, `A receipt could not be written, and will be tried again: ${messageOf(failure.reason)}`);
   }
 }
 
@@ -82,9 +83,16 @@ async function takeFile(folder: string, file: FileRow, aside: string): Promise<b
 }
 
 /** Gives the receipt's path in the outbox, if one is kept. */
-async function writeReceipt(outbox: Outbox, file: FileRow, entry: EntryRow, original: string | undefined, resumed: boolean) {
+async function writeReceipt(
+  outbox: Outbox,
+  file: FileRow,
+  entry: EntryRow,
+  original: string | undefined,
+  resumed: boolean,
+) {
   const { store, config } = outbox;
-  const keep = (folder: string, content: () => string | AsyncIterable<Buffer>) => keepAs(config.home.outbox, folder, file, content, resumed);
+  const keep = (folder: string, content: () => string | AsyncIterable<Buffer>) =>
+    keepAs(config.home.outbox, folder, file, content, resumed);
   if (entry.status === "failed" && entry.mail_id === null && file.role !== "duplicate") {
     if (!original) return undefined;
     const receipt = await keep("failed", () => fs.createReadStream(original));
@@ -121,7 +129,9 @@ export function summaryOf(entry: EntryRow, mail: MailRow | undefined): JsonObjec
 
 function outcomeOf(entry: EntryRow, mail: MailRow | undefined) {
   const { status } = entry;
-  const stamp = { sent: "sent_at", partial: "sent_at", captured: "captured_at", cancelled: "cancelled_at" }[status as string];
+  const stamp = { sent: "sent_at", partial: "sent_at", captured: "captured_at", cancelled: "cancelled_at" }[
+    status as string
+  ];
   return {
     status,
     [stamp ?? "failed_at"]: isoTime(mail?.finished_at ?? entry.created_at),
@@ -130,7 +140,8 @@ function outcomeOf(entry: EntryRow, mail: MailRow | undefined) {
     message_id: mail?.message_id,
     resend_id: mail?.provider_id ?? undefined,
     captured_file: mail?.captured_file ?? undefined,
-    recipient_outcomes: mail && recipientsOf(mail).map(({ address, status, response }) => ({ address, status, response })),
+    recipient_outcomes:
+      mail && recipientsOf(mail).map(({ address, status, response }) => ({ address, status, response })),
   };
 }
 
@@ -143,7 +154,10 @@ async function keepAs(
   resumed: boolean,
 ): Promise<string> {
   // Room is left for the token and the cause's suffix within a file system's 255 bytes.
-  const stem = Buffer.from(file.name.replace(/\.json$/i, "")).subarray(0, 200).toString().replace(/\uFFFD$/, "");
+  const stem = Buffer.from(file.name.replace(/\.json$/i, ""))
+    .subarray(0, 200)
+    .toString()
+    .replace(/\uFFFD$/, "");
   const plain = `${folder}/${Buffer.byteLength(file.name) > 205 ? `${stem}.json` : file.name}`;
   if (await createFile(join(outboxFolder, plain), content())) return plain;
   if (resumed && (await fs.readFile(join(outboxFolder, plain), "utf8")) === content()) return plain;

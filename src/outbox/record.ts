@@ -42,7 +42,10 @@ export async function recordEntry(outbox: Outbox, tx: Db, prepared: Prepared): P
   const { id, origin, draft, content } = prepared;
   const now = outbox.clock.now();
   await insertSmallBlobs(tx, prepared.blobs);
-  const mail = "letter" in content ? await queueMail(outbox, tx, prepared, content) : await joinDigest(outbox, tx, prepared, content);
+  const mail =
+    "letter" in content
+      ? await queueMail(outbox, tx, prepared, content)
+      : await joinDigest(outbox, tx, prepared, content);
 
   const key = dedupeKeyOf(draft);
   const spent = key && !draft.idempotencyKey && (await findEntryByKey(tx, origin.agentId, key));
@@ -101,7 +104,12 @@ async function queueMail(outbox: Outbox, tx: Db, prepared: Prepared, content: { 
   return { id: await startMail(tx, mail, content.letter, now), status: queued.state };
 }
 
-async function joinDigest(outbox: Outbox, tx: Db, prepared: Prepared, piece: { digestKey: string; window: DigestWindow }) {
+async function joinDigest(
+  outbox: Outbox,
+  tx: Db,
+  prepared: Prepared,
+  piece: { digestKey: string; window: DigestWindow },
+) {
   const now = outbox.clock.now();
   const { digestKey, window } = piece;
   const own = { due_at: window.closesAt, own_window: Number(window.own) };
@@ -116,7 +124,12 @@ async function joinDigest(outbox: Outbox, tx: Db, prepared: Prepared, piece: { d
   }
   if (open) await closeDigest(tx, open.id);
   const digest = { ...factsOf(prepared), ...own, digest_key: digestKey, digest_size: 1 };
-  const id = await startMail(tx, { ...digest, state: "collecting", reason: DIGEST_REASON }, prepared.outline.headers, now);
+  const id = await startMail(
+    tx,
+    { ...digest, state: "collecting", reason: DIGEST_REASON },
+    prepared.outline.headers,
+    now,
+  );
   return { id, status: "pending" as const };
 }
 
@@ -128,7 +141,12 @@ function factsOf({ origin, draft, messageId, holdReason }: Prepared) {
 type NewMail = Pick<MailRow, "agent_id" | "route" | "state" | "message_id" | "due_at"> & Partial<MailRow>;
 
 /** Inserts a mail, and its message in the thread that its References name. */
-export async function startMail(tx: Db, mail: NewMail, letter: Headers & Partial<Letter>, now: number): Promise<number> {
+export async function startMail(
+  tx: Db,
+  mail: NewMail,
+  letter: Headers & Partial<Letter>,
+  now: number,
+): Promise<number> {
   const thread_id = await linkThread(tx, [...letter.references, mail.message_id], now);
   const recipients = addressesOf(letter).map((address): Recipient => ({ address, status: "pending", response: null }));
   const mail_id = await insertMail(tx, {

@@ -48,10 +48,17 @@ async function requeue(outbox: Outbox, mail: MailRow, actor: string): Promise<vo
   const { store, config, clock } = outbox;
   const owed = recipientsOf(mail).filter(({ status }) => status === "failed" || status === "uncertain");
   if (owed.length === 0 || mail.content_hash === null) {
-    throw new MailroomError("invalid_state", "The mail was cancelled for those who lack it. Enqueue it again if it should go.");
+    throw new MailroomError(
+      "invalid_state",
+      "The mail was cancelled for those who lack it. Enqueue it again if it should go.",
+    );
   }
   // Policy may have tightened since admission.
-  const hold = judgeEnvelope(config, { route: mail.route, sender: mail.sender, addresses: owed.map(({ address }) => address) });
+  const hold = judgeEnvelope(config, {
+    route: mail.route,
+    sender: mail.sender,
+    addresses: owed.map(({ address }) => address),
+  });
   const ids = (await entriesOfMail(store.db, mail.id)).map(({ id }) => id);
   await settleReceipts(outbox, ids);
   const entries = await entriesOfMail(store.db, mail.id);
@@ -59,7 +66,12 @@ async function requeue(outbox: Outbox, mail: MailRow, actor: string): Promise<vo
   for (const entry of entries) {
     const fields = (await readReceipt(outbox, entry, []).catch(() => undefined)) ?? summaryOf(entry, mail);
     const content = prettyJson({ ...withoutKeys(fields, [...OUTCOME_KEYS, "status"]), status: "pending" });
-    files.push({ entryId: entry.id, name: `${entry.id}.json`, receiptName: basename(entry.receipt ?? `${entry.id}.json`), content });
+    files.push({
+      entryId: entry.id,
+      name: `${entry.id}.json`,
+      receiptName: basename(entry.receipt ?? `${entry.id}.json`),
+      content,
+    });
   }
 
   const reopened = await writeWithFiles(outbox, files, async (tx) => {
@@ -67,9 +79,14 @@ async function requeue(outbox: Outbox, mail: MailRow, actor: string): Promise<vo
     // Two retries at once are one retry.
     if (current.finished_at !== mail.finished_at || current.attempts !== mail.attempts) return false;
     if (await hasFinishedFiles(tx, ids)) {
-      throw new MailroomError("storage_error", "The entry's receipt is still being written. Try again.", { retryAfterSeconds: 5 });
+      throw new MailroomError("storage_error", "The entry's receipt is still being written. Try again.", {
+        retryAfterSeconds: 5,
+      });
     }
-    await reopenMail(tx, { ...current, hold_reason: current.hold_reason ?? hold }, holdMs(outbox), { actor, at: clock.now() });
+    await reopenMail(tx, { ...current, hold_reason: current.hold_reason ?? hold }, holdMs(outbox), {
+      actor,
+      at: clock.now(),
+    });
     for (const id of ids) await recordReceipt(tx, id, null);
     return true;
   });
@@ -83,7 +100,8 @@ async function admitAfresh(outbox: Outbox, id: string, actor: string): Promise<s
   const entry = await requireEntry(store.db, id);
   const warnings: string[] = [];
   const json = await readReceipt(outbox, entry, warnings);
-  if (!json) throw new MailroomError("invalid_state", `Entry ${id} cannot be retried: its file is no longer in failed/.`);
+  if (!json)
+    throw new MailroomError("invalid_state", `Entry ${id} cannot be retried: its file is no longer in failed/.`);
   if (!config.routes.includes(entry.route)) {
     throw new MailroomError("invalid_state", `Entry ${id} is for a real transport. Retry it where one is set.`);
   }

@@ -117,15 +117,15 @@ export function createScanner(outbox: Outbox) {
   }
 
   function examine(sighting: Sighting): Promise<Recording | Finding> {
-    return examineFile(outbox, sighting).catch((error) => afterFault(sighting, error));
+    return examineFile(outbox, sighting).catch(afterFault);
   }
 
   async function record(sighting: Sighting, examined: Recording | Finding): Promise<void> {
     const isRecording = typeof examined === "function";
-    note(sighting, isRecording ? await store.write(examined).catch((error) => afterFault(sighting, error)) : examined);
+    note(sighting, isRecording ? await store.write(examined).catch(afterFault) : examined);
   }
 
-  function afterFault({ path }: Sighting, error: unknown): Finding {
+  function afterFault(error: unknown): Finding {
     if (codeOf(error) === "ENOENT") return { againMs: SETTLE_MS };
     const warning = `It stays in the outbox, and will be tried again: ${messageOf(error)}`;
     return { againMs: AFTER_FAULT_MS, warnings: [warning] };

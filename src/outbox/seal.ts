@@ -70,7 +70,8 @@ export async function sealDigest(outbox: Outbox, digest: MailRow): Promise<void>
     await recordEvent(tx, { mail_id: mail.id }, act, "composed", `a digest of ${digest_size}`);
     if (queued.state === "held") await recordEvent(tx, { mail_id: mail.id }, act, "held", hold_reason ?? "");
   });
-  for (const [{ entry }, error] of failed) outbox.log.warn({ entry: entry.id }, `Entry ${entry.id} failed: ${error.message}`);
+  for (const [{ entry }, error] of failed)
+    outbox.log.warn({ entry: entry.id }, `Entry ${entry.id} failed: ${error.message}`);
   store.announce();
 }
 
@@ -133,6 +134,15 @@ async function spill(tx: Db, mail: MailRow, spilled: Member[], now: number): Pro
   const { agent_id, route, due_at, send_at, own_window, hold_reason } = mail;
   const next = { agent_id, route, due_at, send_at, own_window, hold_reason, digest_size: spilled.length };
   const message_id = newMessageId(newId(now), mail.sender);
-  const id = await startMail(tx, { ...next, message_id, state: "collecting", reason: DIGEST_REASON }, outlineOf(spilled).headers, now);
-  await moveEntries(tx, spilled.map(({ entry }) => entry.id), id);
+  const id = await startMail(
+    tx,
+    { ...next, message_id, state: "collecting", reason: DIGEST_REASON },
+    outlineOf(spilled).headers,
+    now,
+  );
+  await moveEntries(
+    tx,
+    spilled.map(({ entry }) => entry.id),
+    id,
+  );
 }

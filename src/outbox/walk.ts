@@ -19,7 +19,9 @@ export async function walkOutbox(outbox: Outbox, onFolder: (path: string) => voi
   const folders = [""];
   for (const folder of folders) {
     onFolder(folder);
-    const items = await fs.readdir(join(root, folder), { withFileTypes: true }).catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
+    const items = await fs
+      .readdir(join(root, folder), { withFileTypes: true })
+      .catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
     for (const item of items ?? []) {
       const path = folder ? `${folder}/${item.name}` : item.name;
       if (item.isDirectory() && isInQueue(path)) folders.push(path);

@@ -31,7 +31,8 @@ const ROUTE_COLUMNS = sql.raw(
   ["capture", "relay"]
     .flatMap((route) => [
       ...["pending", "collecting", "held"].map(
-        (state) => `(select min(due_at) from mails where state = '${state}' and route = '${route}') as ${route}_${state}`,
+        (state) =>
+          `(select min(due_at) from mails where state = '${state}' and route = '${route}') as ${route}_${state}`,
       ),
       `(select min(due_at) from notices where told_at is null and route = '${route}') as ${route}_notice`,
     ])

@@ -51,7 +51,13 @@ export async function findEntries(db: Db, ids: string[]): Promise<EntryRow[]> {
 
 /** In the order of a digest. */
 export function entriesOfMail(db: Db, mailId: number): Promise<EntryRow[]> {
-  return db.selectFrom("entries").selectAll().where("mail_id", "=", mailId).orderBy("written_at").orderBy("seq").execute();
+  return db
+    .selectFrom("entries")
+    .selectAll()
+    .where("mail_id", "=", mailId)
+    .orderBy("written_at")
+    .orderBy("seq")
+    .execute();
 }
 
 export function firstEntryOfMail(db: Db, mailId: number): Promise<EntryRow | undefined> {

@@ -26,7 +26,8 @@ export function getMail(db: Db, id: number): Promise<MailRow> {
 export async function getMails(db: Db, ids: (number | null)[]): Promise<Map<number, MailRow>> {
   const mails = new Map<number, MailRow>();
   for (const batch of inBatches([...new Set(ids.filter((id) => id !== null))], IDS_PER_QUERY)) {
-    for (const mail of await db.selectFrom("mails").selectAll().where("id", "in", batch).execute()) mails.set(mail.id, mail);
+    for (const mail of await db.selectFrom("mails").selectAll().where("id", "in", batch).execute())
+      mails.set(mail.id, mail);
   }
   return mails;
 }

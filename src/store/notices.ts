@@ -22,7 +22,10 @@ export async function queueNotices(
   const summary = JSON.stringify({ subject: entry.subject, ...outcome });
   for (const address of JSON.parse(entry.notify) as string[]) {
     const due_at = now + (await windowFor(tx, address, now));
-    await tx.insertInto("notices").values({ entry_id: entry.id, route: entry.route, address, summary, due_at }).execute();
+    await tx
+      .insertInto("notices")
+      .values({ entry_id: entry.id, route: entry.route, address, summary, due_at })
+      .execute();
   }
 }
 
@@ -47,7 +50,12 @@ export async function nextNoticeGroup(db: Db, route: Route, dueBy: number): Prom
 }
 
 /** False when another process has told any of them. */
-export async function markTold(tx: Db, { route, address }: NoticeRow, group: NoticeRow[], now: number): Promise<boolean> {
+export async function markTold(
+  tx: Db,
+  { route, address }: NoticeRow,
+  group: NoticeRow[],
+  now: number,
+): Promise<boolean> {
   const { numUpdatedRows } = await tx
     .updateTable("notices")
     .set({ told_at: now })

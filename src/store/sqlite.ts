@@ -105,7 +105,9 @@ function kyselyOn(database: Database.Database): Db {
   const statements = new Map<string, { statement: Database.Statement; reads: boolean }>();
   const prepare = (sql: string) => {
     if (statements.size >= MOST_CACHED_STATEMENTS) statements.clear();
-    const prepared = { statement: database.prepare(sql), reads: /^select | returning /.test(sql) };
+    const statement = database.prepare(sql);
+    // run() leaves a query open, and with it a snapshot that would hide every later commit.
+    const prepared = { statement, reads: statement.columns().length > 0 };
     statements.set(sql, prepared);
     return prepared;
   };

@@ -1,0 +1,88 @@
+// One attempt at one claimed mail, from the frozen bytes to the recorded result.
+import { setTimeout as sleep } from "node:timers/promises";
+import { readFrozenMail, streamMime } from "../compose/mime.js";
+import { SECOND } from "../core/clock.js";
+import { messageOf } from "../core/errors.js";
+import { statusOf, type Verdict } from "../core/mail.js";
+import type { Outbox } from "../outbox/outbox.js";
+import { recordEvent } from "../store/events.js";
+import { recordHandover, stillLeased } from "../store/leases.js";
+import type { Db } from "../store/schema.js";
+import { aliasMessageId } from "../store/threads.js";
+import type { Claim } from "./claim.js";
+import { recordOutcome } from "./outcome.js";
+import { pauseTransport } from "./pause.js";
+import { type Line, type Report, type Transport, verdictsFor } from "./transports/transport.js";
+
+const LONGEST_RESPONSE = 300;
+
+/** Never throws. `abandon` ends the wait for a ledger that cannot be written. */
+export async function attemptMail(
+  outbox: Outbox,
+  transport: Transport,
+  line: Line,
+  { mail, addresses }: Claim,
+  abandon: AbortSignal,
+): Promise<Report> {
+  const { store, config, clock, log } = outbox;
+  const { message_id } = mail;
+  const repeat = transport.repeatsForMs
+    ? { via: transport.key, until: clock.now() + transport.repeatsForMs }
+    : undefined;
+  const tidy = (verdicts: Verdict[]) =>
+    verdicts.map((verdict) => ({
+      ...verdict,
+      response: config.secrets.redact(verdict.response).replace(/\s+/g, " ").slice(0, LONGEST_RESPONSE),
+    }));
+  let provisional: Verdict[] | undefined;
+  const handOver = async (verdicts: Verdict[]) => {
+    if (!(await store.write((tx) => recordHandover(tx, mail, { verdicts: tidy(verdicts), repeat })))) {
+      throw new Error("The lease on this mail has passed to another process.");
+    }
+    provisional = verdicts;
+  };
+
+  let report: Report;
+  try {
+    const frozen = await readFrozenMail(store, mail);
+    report = await line.send({ mail, frozen, addresses, handOver, mime: () => streamMime(store, frozen) });
+  } catch (error) {
+    report = { verdicts: provisional ?? verdictsFor(addresses, "deferred", messageOf(error)) };
+  } finally {
+    line.release();
+  }
+
+  const verdicts = tidy(report.verdicts);
+  const excused = Boolean(report.fault || report.spoilt || abandon.aborted);
+  const record = async (tx: Db) => {
+    if (report.fault) await pauseTransport(outbox, tx, transport.key, report.fault);
+    const current = await stillLeased(tx, mail);
+    if (current) return recordOutcome(outbox, tx, current, { ...report, verdicts, excused, repeat }, transport.label);
+    const act = { actor: transport.label, at: clock.now() };
+    await recordEvent(tx, { mail_id: mail.id }, act, "late result", JSON.stringify(verdicts));
+    return undefined;
+  };
+  // The server's answer exists only here, so it is kept for as long as the ledger refuses it.
+  for (;;) {
+    try {
+      const ruling = await store.write(record);
+      const status = ruling ? statusOf(ruling.recipients) : "no longer ours";
+      const level = status === "sent" || status === "captured" || status === "pending" ? "info" : "warn";
+      log[level]({ message_id, attempt: mail.attempts, status, verdicts }, `${message_id} is ${status}.`);
+      break;
+    } catch (error) {
+      log.error({ message_id, verdicts }, `The result for ${message_id} cannot be recorded yet: ${messageOf(error)}`);
+      if (abandon.aborted) return report;
+      await sleep(SECOND);
+    }
+  }
+  store.announce();
+
+  try {
+    const real = await report.realMessageId?.();
+    if (real && real !== message_id) await store.write((tx) => aliasMessageId(tx, message_id, real, clock.now()));
+  } catch (error) {
+    log.warn({ message_id }, `The provider's Message-ID is unknown, so replies may not thread: ${messageOf(error)}`);
+  }
+  return report;
+}

@@ -1,0 +1,164 @@
+// Sleeps until something falls due or the ledger changes, and then starts the work for it.
+import { milliseconds, SECOND } from "../core/clock.js";
+import { messageOf } from "../core/errors.js";
+import type { Route } from "../core/mail.js";
+import { Alarm, coalesce } from "../core/waiting.js";
+import { expireHolds } from "../outbox/approval.js";
+import { currentPause } from "../outbox/entries.js";
+import { admitDueNotices } from "../outbox/notices.js";
+import type { Outbox } from "../outbox/outbox.js";
+import { fileReceipts } from "../outbox/receipts.js";
+import { createScanner } from "../outbox/scanner.js";
+import { sealDigest } from "../outbox/seal.js";
+import { readAgenda } from "../store/agenda.js";
+import { dueDigests } from "../store/digests.js";
+import type { Scope } from "../store/leases.js";
+import { registerRelay, unregisterRelay } from "../store/relays.js";
+import { type Courier, createCourier } from "./courier.js";
+import { recoverExpiredLeases } from "./outcome.js";
+import { transportFor } from "./transports/choose.js";
+
+const AFTER_FAULT_MS = 2 * SECOND;
+
+export type Dispatcher = ReturnType<typeof createDispatcher>;
+
+export function createDispatcher(outbox: Outbox) {
+  const { config, store, clock, log, self } = outbox;
+  const scanner = createScanner(outbox);
+  const couriers = new Map<Route, Promise<Courier>>();
+  const flushes = new Set<Scope>();
+  const working = new Set<Promise<void>>();
+  const alarm = new Alarm(() => wake());
+  let started = false;
+  let stopped = false;
+
+  const isAutomatic = () => started && config.settings.dispatch === "auto";
+  const scopes = (): Scope[] => [...flushes, ...(isAutomatic() ? [{ dueBy: clock.now() }] : [])];
+
+  /** A kind of work that runs once at a time, holds up no other kind, and rests after a fault. */
+  function chore(job: () => Promise<unknown>): () => void {
+    let restUntil = 0;
+    const run = coalesce(async () => {
+      if (stopped || performance.now() < restUntil) return alarm.ringIn(AFTER_FAULT_MS);
+      await job().catch((error) => {
+        log.error({}, `The dispatcher will try again: ${messageOf(error)}`);
+        restUntil = performance.now() + AFTER_FAULT_MS;
+        alarm.ringIn(AFTER_FAULT_MS);
+      });
+    });
+    return () => {
+      const running = run();
+      if (working.has(running)) return;
+      working.add(running);
+      running.then(() => working.delete(running));
+    };
+  }
+
+  async function sealDueDigests(): Promise<void> {
+    for (const { dueBy, mailIds } of scopes()) {
+      const due = async () =>
+        (await dueDigests(store.db, config.routes, dueBy)).filter(({ id }) => mailIds?.includes(id) ?? true);
+      if ((await due()).length === 0) continue;
+      // Files that were dropped, edited or deleted before this moment count for the digest.
+      await scanner.scan();
+      for (const digest of await due()) if (!stopped) await sealDigest(outbox, digest);
+    }
+  }
+
+  /** While the transport is paused, failures gather for one notice. */
+  async function tellOfFailures(dueBy: number): Promise<string[]> {
+    const ids: string[] = [];
+    for (const route of config.routes) {
+      const pause = route === "relay" ? await currentPause(outbox) : undefined;
+      if (!pause || pause.paused_until <= clock.now()) ids.push(...(await admitDueNotices(outbox, route, dueBy)));
+    }
+    return ids;
+  }
+
+  async function wakeCourier(route: Route): Promise<void> {
+    const orders = { scopes, onChangedFile: scanner.lookAgain };
+    const courier =
+      couriers.get(route) ?? transportFor(outbox, route).then((transport) => createCourier(outbox, transport, orders));
+    couriers.set(route, courier);
+    (await courier).wake();
+  }
+
+  const chores = {
+    lease: chore(() => recoverExpiredLeases(outbox)),
+    receipt: chore(() => fileReceipts(outbox)),
+    hold: chore(() => expireHolds(outbox)),
+    digest: chore(sealDueDigests),
+    notice: chore(() => tellOfFailures(clock.now())),
+    capture: chore(() => wakeCourier("capture")),
+    relay: chore(() => wakeCourier("relay")),
+  };
+
+  const wake = chore(async () => {
+    if (config.settings.read_only || (!started && flushes.size === 0)) return;
+    await new Promise(setImmediate);
+    const agenda = await readAgenda(store.db, self);
+    const at = (time: number | null, work: () => void) => {
+      if (time !== null && time <= clock.now()) work();
+      else if (time !== null) alarm.ringIn(time - clock.now());
+    };
+    at(agenda.lease, chores.lease);
+    at(agenda.receipt, chores.receipt);
+    for (const route of config.routes) {
+      const { mail, digest, hold, notice } = agenda.routes[route];
+      at(hold, chores.hold);
+      if (isAutomatic()) at(notice, chores.notice);
+      if (scopes().length === 0) continue;
+      at(digest, chores.digest);
+      at(mail, chores[route]);
+      // Mail that is due, and stuck, hides the time of the mail after it.
+      if (mail !== null && mail <= clock.now()) alarm.ringIn(SECOND);
+    }
+  });
+
+  const announceRelay = chore(() => {
+    const until = clock.now() + 3 * milliseconds(config.settings.rescan_seconds);
+    return store.write((tx) => registerRelay(tx, self, clock.now(), until));
+  });
+  const stopListening = store.changes.listen(wake);
+
+  return {
+    scanner,
+    isAutomatic,
+    tellOfFailures,
+    /** From now on it watches the outbox and, unless dispatch is manual, sends without being asked. */
+    start(): void {
+      if (started || config.settings.read_only) return;
+      started = true;
+      scanner.afterRescan.listen(() => {
+        if (config.relay) announceRelay();
+        wake();
+      });
+      scanner.watch();
+    },
+    /** Sends the mail in this scope until the function that it gives is called. */
+    serve(scope: Scope): () => void {
+      flushes.add(scope);
+      wake();
+      return () => flushes.delete(scope);
+    },
+    wake,
+    /** Lets the attempts under way finish, unless `cutShort` fires. */
+    async stop(cutShort: AbortSignal): Promise<void> {
+      stopped = true;
+      stopListening();
+      await Promise.all([
+        scanner.stop(),
+        ...[...couriers.values()].map(async (courier) => (await courier).stop(cutShort)),
+      ]);
+      await Promise.all(working);
+      alarm.cancel();
+      if (!started) return;
+      try {
+        if (config.relay) await store.write((tx) => unregisterRelay(tx, self));
+        if (!cutShort.aborted) await fileReceipts(outbox);
+      } catch (error) {
+        log.warn({}, `Tidying up is left to the next start: ${messageOf(error)}`);
+      }
+    },
+  };
+}

@@ -1,0 +1,155 @@
+// Sends what is due, once each, and waits for the results.
+import { MailroomError, quote } from "../core/errors.js";
+import type { Route } from "../core/mail.js";
+import { currentPause, describePause } from "../outbox/entries.js";
+import type { Outbox } from "../outbox/outbox.js";
+import { checkWritable } from "../outbox/policy.js";
+import { settleReceipts } from "../outbox/receipts.js";
+import { countUnsettledMail, dueEntryIds, hasUnsettledMail } from "../store/agenda.js";
+import { digestsWithoutOwnWindow } from "../store/digests.js";
+import { findEntries } from "../store/entries.js";
+import type { Scope } from "../store/leases.js";
+import { getMails, hurryMails } from "../store/mails.js";
+import { FIRST_NOTICE_WINDOW } from "../store/notices.js";
+import type { Dispatcher } from "./dispatcher.js";
+import { hurryProbe, isResting } from "./pause.js";
+
+const PROGRESS_GAP_MS = 100;
+
+export interface FlushOrder {
+  /** Unset for everything that is due. */
+  ids?: string[];
+  /** With no `ids`, only these digests are closed early; by default, all that have no time of their own. */
+  digestsOf?: string[];
+  timeoutMs: number;
+  signal?: AbortSignal;
+  onProgress?(done: number, total: number): void;
+}
+
+export interface FlushOutcome {
+  entryIds: string[];
+  timedOut: boolean;
+  warnings: string[];
+}
+
+export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order: FlushOrder): Promise<FlushOutcome> {
+  const { store, config, clock } = outbox;
+  checkWritable(config);
+  const deadline = performance.now() + order.timeoutMs;
+  const left = () => deadline - performance.now();
+  const ids = order.ids && (await checkedIds(outbox, order.ids));
+  const entryIds = new Set(ids);
+  const unfinished = new Set<string>();
+
+  let scanned = false;
+  let scanFault: unknown;
+  dispatcher.scanner
+    .scan((finding, path) => {
+      if (finding.entryId && !ids) entryIds.add(finding.entryId);
+      if (finding.unfinished) unfinished.add(path);
+    })
+    .catch((error) => {
+      scanFault = error;
+    })
+    .finally(() => {
+      scanned = true;
+      store.changes.raise();
+    });
+  // Even a flush that waits for nothing looks at a small outbox.
+  await store.changes.until(async () => scanned, Math.max(left(), 1000), order.signal);
+  if (scanFault) throw scanFault;
+
+  const hurried = ids ? await mailIdsOf(outbox, ids) : await closableDigests(outbox, order.digestsOf);
+  if (hurried.length > 0) await store.write((tx) => hurryMails(tx, hurried, clock.now()));
+  if (!order.digestsOf) await hurryProbe(outbox, await currentPause(outbox));
+  const dueBy = clock.now();
+  if (!ids) for (const id of await dueEntryIds(store.db, dueBy)) entryIds.add(id);
+  let settled = await sendAndWait(outbox, dispatcher, dueBy, { ...order, ids, timeoutMs: left() });
+
+  const notices = settled ? await dispatcher.tellOfFailures(clock.now() + FIRST_NOTICE_WINDOW) : [];
+  if (notices.length > 0) {
+    settled = await sendAndWait(outbox, dispatcher, clock.now(), {
+      ids: notices,
+      timeoutMs: left(),
+      signal: order.signal,
+    });
+  }
+  await settleReceipts(outbox, ids);
+
+  const pause = await currentPause(outbox);
+  const warnings = [...unfinished]
+    .slice(0, 10)
+    .map((path) => `outbox/${path} does not parse yet. It fails once it has been still for 5 seconds.`);
+  if (pause) warnings.push(describePause(pause));
+  return { entryIds: [...entryIds], timedOut: !(scanned && settled), warnings };
+}
+
+async function sendAndWait(outbox: Outbox, dispatcher: Dispatcher, dueBy: number, order: FlushOrder): Promise<boolean> {
+  const { store } = outbox;
+  const { ids, onProgress } = order;
+  const scope: Scope = { dueBy, mailIds: ids && (await mailIdsOf(outbox, ids)) };
+  const total = onProgress ? await countUnsettledMail(store.db, outbox.config.routes, scope) : 0;
+  let told = { done: -1, at: 0 };
+  const tell = (done: number) => {
+    if (done > told.done) onProgress?.(done, total);
+    told = { done: Math.max(done, told.done), at: performance.now() };
+  };
+  tell(0);
+
+  const stopServing = dispatcher.serve(scope);
+  try {
+    const isSettled = async () => {
+      // A digest that was too large has moved some of its entries to another mail.
+      if (ids) scope.mailIds = await mailIdsOf(outbox, ids);
+      const awaited = dispatcher.isAutomatic() ? await withMailAhead(outbox, scope) : scope;
+      const unsettled = await hasUnsettledMail(store.db, await movingRoutes(outbox), awaited);
+      if (onProgress && (!unsettled || performance.now() - told.at > PROGRESS_GAP_MS)) {
+        tell(total - (await countUnsettledMail(store.db, outbox.config.routes, scope)));
+      }
+      if (unsettled) dispatcher.wake();
+      return !unsettled;
+    };
+    return await store.changes.until(isSettled, order.timeoutMs, order.signal);
+  } finally {
+    stopServing();
+  }
+}
+
+/** There is no use in waiting for a paused transport. */
+async function movingRoutes(outbox: Outbox): Promise<Route[]> {
+  const pause = await currentPause(outbox);
+  return pause && isResting(pause, outbox.clock.now()) ? ["capture"] : outbox.config.routes;
+}
+
+/** Named mail may stand behind earlier mail of its thread, which is then worth waiting for too. */
+async function withMailAhead({ store }: Outbox, scope: Scope): Promise<Scope> {
+  if (!scope.mailIds) return scope;
+  const all = new Set(scope.mailIds);
+  for (let layer = scope.mailIds; layer.length > 0; ) {
+    const mails = [...(await getMails(store.db, layer)).values()];
+    layer = mails.flatMap(({ waits_for }) => (waits_for === null || all.has(waits_for) ? [] : [waits_for]));
+    for (const id of layer) all.add(id);
+  }
+  return { ...scope, mailIds: [...all] };
+}
+
+async function mailIdsOf({ store }: Outbox, entryIds: string[]): Promise<number[]> {
+  return [...new Set((await findEntries(store.db, entryIds)).flatMap(({ mail_id }) => mail_id ?? []))];
+}
+
+async function closableDigests(outbox: Outbox, entryIds: string[] | undefined): Promise<number[]> {
+  const open = await digestsWithoutOwnWindow(outbox.store.db, outbox.config.routes);
+  const own = entryIds && (await mailIdsOf(outbox, entryIds));
+  return open.filter((id) => own?.includes(id) ?? true);
+}
+
+async function checkedIds({ store }: Outbox, given: string[]): Promise<string[]> {
+  const ids = given.map((id) => id.trim());
+  const found = new Set((await findEntries(store.db, ids)).map(({ id }) => id));
+  const unknown = ids.find((id) => !found.has(id));
+  if (unknown === undefined) return ids;
+  throw new MailroomError(
+    "not_found",
+    `ids: no entry has the id ${quote(unknown)}. Take ids from email_enqueue or outbox_list.`,
+  );
+}

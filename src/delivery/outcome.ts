@@ -1,0 +1,83 @@
+// Writes what became of an attempt, or of one whose process died.
+import { pendingAddresses } from "../core/mail.js";
+import type { Outbox } from "../outbox/outbox.js";
+import { recordEvent } from "../store/events.js";
+import { expiredLeases, type Handover } from "../store/leases.js";
+import { changeMail, finishMail, NO_LEASE, recipientsOf } from "../store/mails.js";
+import type { Db, MailRow } from "../store/schema.js";
+import { causeOf, type Ruling, ruleOnAttempt } from "./rules.js";
+
+export interface Outcome extends Handover {
+  excused: boolean;
+  providerId?: string;
+  capturedFile?: string;
+}
+
+/** `mail` is the row as it stands in this transaction. */
+export async function recordOutcome(
+  outbox: Outbox,
+  tx: Db,
+  mail: MailRow,
+  outcome: Outcome,
+  via: string,
+): Promise<Ruling> {
+  const { settings } = outbox.config;
+  const now = outbox.clock.now();
+  const { verdicts, excused, repeat, providerId, capturedFile } = outcome;
+  const attempt = {
+    verdicts,
+    excused,
+    number: mail.round_attempts,
+    firstAt: mail.round_started_at ?? now,
+    repeatable: Boolean(repeat),
+  };
+  const ruling = ruleOnAttempt(recipientsOf(mail), attempt, settings, now);
+  const { recipients, retry } = ruling;
+
+  if (providerId || capturedFile)
+    await changeMail(tx, mail.id, { provider_id: providerId, captured_file: capturedFile });
+  if (pendingAddresses(recipients).length === 0) {
+    await finishMail(tx, mail, { recipients, error: causeOf(ruling, settings) }, now);
+  } else {
+    const firstDoubt = repeat && mail.repeat_via === null && verdicts.some(({ result }) => result === "unknown");
+    await changeMail(tx, mail.id, {
+      ...NO_LEASE,
+      state: "pending",
+      recipients: JSON.stringify(recipients),
+      ...(retry ? { due_at: retry.at, reason: `retry: ${retry.response}` } : {}),
+      ...(firstDoubt ? { repeat_via: repeat.via, repeat_until: repeat.until } : {}),
+      // An outage before the first real attempt does not start the time to give up.
+      ...(excused && mail.round_attempts === 1 ? { round_started_at: null } : {}),
+    });
+  }
+  const detail = verdicts.map(({ address, result, response }) => `${address} ${result}: ${response}`).join("\n");
+  await recordEvent(
+    tx,
+    { mail_id: mail.id },
+    { actor: via, at: now },
+    `attempt ${mail.attempts}`,
+    detail || "cut short before the server could accept it",
+  );
+  return ruling;
+}
+
+/** Settles the attempts of processes that stopped renewing their leases. */
+export async function recoverExpiredLeases(outbox: Outbox): Promise<void> {
+  const { store, self, clock, log } = outbox;
+  const recovered = await store.write(async (tx) => {
+    const mails = await expiredLeases(tx, self, clock.now());
+    for (const mail of mails) {
+      const handover: Handover = JSON.parse(mail.handover ?? '{"verdicts":[]}');
+      // Where the repeat is safe, nothing is gained by waiting.
+      await recordOutcome(outbox, tx, mail, { ...handover, excused: Boolean(handover.repeat) }, "recovery");
+    }
+    return mails;
+  });
+  for (const { message_id, handover } of recovered) {
+    log.warn(
+      { message_id },
+      `A process stopped while sending ${message_id}, ${handover ? "after" : "before"} the server could accept it.`,
+    );
+  }
+  if (recovered.length > 0) store.announce();
+}

@@ -1,0 +1,71 @@
+// The retry rules: what an attempt's verdicts make of a mail. They touch nothing, so they are easy to test.
+import type { Settings } from "../config/schema.js";
+import { HOUR, milliseconds } from "../core/clock.js";
+import { giveUpOn, type Recipient, type Verdict } from "../core/mail.js";
+
+export type RetrySettings = Pick<Settings, "retry_base_seconds" | "retry_hours" | "resend_uncertain">;
+
+export interface Attempt {
+  verdicts: Verdict[];
+  /** Its number since admission or the last retry by hand, from 1. */
+  number: number;
+  firstAt: number;
+  /** The transport can repeat it without sending twice. */
+  repeatable: boolean;
+  /** It failed for no fault of this mail's, so it neither delays the mail nor uses up its time. */
+  excused: boolean;
+}
+
+export interface Ruling {
+  recipients: Recipient[];
+  /** Set when the recipients that are still pending must wait. */
+  retry?: { at: number; response: string };
+  gaveUp?: boolean;
+}
+
+export function ruleOnAttempt(before: Recipient[], attempt: Attempt, settings: RetrySettings, now: number): Ruling {
+  const repeat = attempt.repeatable || settings.resend_uncertain;
+  const recipients = before.map((recipient) => {
+    const verdict = attempt.verdicts.find(({ address }) => address === recipient.address);
+    return verdict && recipient.status === "pending" ? applyVerdict(recipient, verdict, repeat) : recipient;
+  });
+  const waiting = attempt.verdicts.find(({ address }) =>
+    recipients.some((one) => one.address === address && one.status === "pending"),
+  );
+  if (!waiting || attempt.excused) return { recipients };
+  if (now - attempt.firstAt >= settings.retry_hours * HOUR) {
+    return { recipients: recipients.map((recipient) => giveUpOn(recipient, "failed")), gaveUp: true };
+  }
+  return { recipients, retry: { at: now + retryDelay(attempt.number, settings), response: waiting.response } };
+}
+
+function applyVerdict(recipient: Recipient, { result, response }: Verdict, repeat: boolean): Recipient {
+  const { address } = recipient;
+  switch (result) {
+    case "accepted":
+      return { address, status: "sent", response };
+    case "captured":
+      return { address, status: "captured", response };
+    case "deferred":
+      return { ...recipient, response };
+    case "refused":
+      return giveUpOn({ ...recipient, response }, "failed");
+    case "unknown":
+      return { address, status: repeat ? "pending" : "uncertain", response, inDoubt: true };
+  }
+}
+
+/** Doubles up to an hour. The jitter keeps mails that failed together from coming back together. */
+export function retryDelay(number: number, { retry_base_seconds }: RetrySettings, random = Math.random()): number {
+  const base = milliseconds(retry_base_seconds);
+  return Math.ceil(Math.min(Math.max(HOUR, base), base * 2 ** (number - 1) * (1 + random / 4)));
+}
+
+/** The cause of a final status other than sent; null when there is none. */
+export function causeOf({ recipients, gaveUp }: Ruling, settings: RetrySettings): string | null {
+  const unsent = recipients.filter(({ status }) => status === "failed" || status === "uncertain");
+  if (unsent.length === 0) return null;
+  const lines = unsent.slice(0, 3).map(({ address, response }) => `${address}: ${response}`);
+  if (unsent.length > 3) lines.push(`and ${unsent.length - 3} more`);
+  return (gaveUp ? `Given up after ${settings.retry_hours} hours. ` : "") + lines.join("; ");
+}

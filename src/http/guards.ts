@@ -1,0 +1,79 @@
+// What a request must pass before it reaches anything: the right Host, a known Origin, and the key.
+import { randomBytes, timingSafeEqual } from "node:crypto";
+import type { Context, MiddlewareHandler } from "hono";
+import type { ContentfulStatusCode } from "hono/utils/http-status";
+import { type Config, storedApiKey } from "../config/config.js";
+import type { Settings } from "../config/schema.js";
+import { createFile } from "../core/durable.js";
+import { MailroomError, quote } from "../core/errors.js";
+import { sha256 } from "../core/ids.js";
+import { isLoopback } from "../core/loopback.js";
+
+export function refuse(c: Context, status: ContentfulStatusCode, error: MailroomError): Response {
+  return c.json({ error }, status);
+}
+
+/** `made` says that this call created the key, so nobody has seen it yet. */
+export async function ownerKey({ settings, home, secrets }: Config): Promise<{ key: string; made: boolean }> {
+  if (settings.api_key) return { key: settings.api_key, made: false };
+  const fresh = `mr_${randomBytes(32).toString("base64url")}\n`;
+  const made = storedApiKey(home) === undefined && (await createFile(home.apiKeyFile, fresh, 0o600));
+  const key = storedApiKey(home);
+  if (!key)
+    throw new MailroomError("invalid_settings", `${home.apiKeyFile} is empty. Delete it, and a new key is made.`);
+  secrets.add("MAILROOM_API_KEY", key);
+  return { key, made };
+}
+
+function hostnameOf(url: string): string {
+  return URL.canParse(url) ? new URL(url).hostname : "";
+}
+
+/** Stops a web page from reaching a local server through a name that it controls (DNS rebinding). */
+export function checkHostAndOrigin(settings: Settings, keyless: boolean): MiddlewareHandler {
+  const hosts = [settings.host, ...settings.allowed_hosts].map((name) => hostnameOf(`http://${name}`));
+  const origins = settings.allowed_origins.map((origin) => origin.toLowerCase().replace(/\/$/, ""));
+  return async (c, next) => {
+    const host = hostnameOf(`http://${c.req.header("host") ?? ""}`);
+    // No DNS answer can rebind a bare address, so a server on every interface may be reached by any of them.
+    const byAddress = !isLoopback(settings.host) && /^[\d.]+$|^\[/.test(host);
+    if (!host || !(isLoopback(host) || byAddress || hosts.includes(host))) {
+      return refuse(
+        c,
+        403,
+        new MailroomError("unauthorized", `The host ${quote(host)} is not in MAILROOM_ALLOWED_HOSTS.`),
+      );
+    }
+    const origin = c.req.header("origin")?.toLowerCase();
+    if (origin === undefined) return next();
+    const listed = origins.includes(origin);
+    if (!listed && !isLoopback(hostnameOf(origin))) {
+      return refuse(
+        c,
+        403,
+        new MailroomError("unauthorized", `The origin ${quote(origin)} is not in MAILROOM_ALLOWED_ORIGINS.`),
+      );
+    }
+    // With no key to stop it, any page on this machine could send mail, so a browser is let in only by name.
+    if (keyless && !listed) return next();
+    if (c.req.method === "OPTIONS") c.res = c.body(null, 204);
+    else await next();
+    c.res.headers.set("access-control-allow-origin", origin);
+    c.res.headers.set("access-control-allow-methods", "GET, POST, DELETE");
+    c.res.headers.set("access-control-allow-headers", c.req.header("access-control-request-headers") ?? "");
+    c.res.headers.set("access-control-expose-headers", "mcp-session-id");
+    c.res.headers.append("vary", "origin");
+  };
+}
+
+export function requireKey(key: string): MiddlewareHandler {
+  const digest = (text: string) => Buffer.from(sha256(text));
+  return async (c, next) => {
+    const given = [c.req.header("authorization")?.match(/^bearer +(.+)$/i)?.[1], c.req.header("x-api-key")];
+    if (given.some((one) => one !== undefined && timingSafeEqual(digest(one.trim()), digest(key)))) return next();
+    c.header("www-authenticate", 'Bearer realm="mailroom"');
+    const message =
+      'Send the owner\'s key as "Authorization: Bearer KEY". It is MAILROOM_API_KEY, or else in data/api-key in the home.';
+    return refuse(c, 401, new MailroomError("unauthorized", message));
+  };
+}

@@ -1,0 +1,32 @@
+// A tool is plain data, free of any SDK's types.
+import type * as z from "zod";
+import type { Session } from "../delivery/session.js";
+
+/** What an adapter lends a handler for one call. */
+export interface Call {
+  session: Session;
+  signal: AbortSignal;
+  /** Unset when the client did not ask for progress. */
+  onProgress?(done: number, total: number): void;
+  /** Puts a yes-or-no question to the client's person. Unset unless the client can and the operator allows it. */
+  askPerson?(question: string): Promise<{ person: string; answer: "yes" | "no" | "none" }>;
+}
+
+export interface Tool<Input extends z.ZodObject = z.ZodObject, Output extends z.ZodObject = z.ZodObject> {
+  name: string;
+  title: string;
+  description: string;
+  input: Input;
+  output: Output;
+  annotations: { readOnlyHint: boolean; destructiveHint: boolean; idempotentHint: boolean; openWorldHint: boolean };
+  handler(args: z.output<Input>, call: Call): Promise<z.input<Output>>;
+}
+
+export function defineTool<Input extends z.ZodObject, Output extends z.ZodObject>(tool: Tool<Input, Output>): Tool {
+  return tool as unknown as Tool;
+}
+
+export const READS = { readOnlyHint: true, destructiveHint: false, idempotentHint: true, openWorldHint: false };
+
+/** Mail that has left cannot be called back, but sending destroys nothing. */
+export const SENDS = { readOnlyHint: false, destructiveHint: false, idempotentHint: false, openWorldHint: true };

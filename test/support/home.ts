@@ -1,0 +1,68 @@
+// A scratch home for one test, and ways to look into it.
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import fs from "fs-extra";
+import PostalMime from "postal-mime";
+import { expect, onTestFinished } from "vitest";
+import { openMailroom } from "../../src/index.js";
+
+export const FROM = "owner@mailroom.test";
+
+export const note = (fields = {}) => ({ to: ["a@x.test"], subject: "Hello", body: "Some text.", ...fields });
+
+export const eventually = (read, timeout = 20_000) => expect.poll(read, { timeout, interval: 25 });
+
+export function makeHome() {
+  const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "mailroom-")));
+  onTestFinished(() => fs.remove(root));
+  const path = (...parts) => join(root, ...parts);
+  const files = (folder) =>
+    (fs.existsSync(path(folder)) ? fs.readdirSync(path(folder), { withFileTypes: true }) : [])
+      .filter((item) => !item.isDirectory())
+      .map(({ name }) => name)
+      .sort();
+  /** Objects are written as JSON. */
+  const write = (name, content) => {
+    fs.ensureDirSync(dirname(path(name)));
+    fs.writeFileSync(
+      path(name),
+      typeof content === "string" || Buffer.isBuffer(content) ? content : JSON.stringify(content),
+    );
+  };
+  return {
+    root,
+    path,
+    files,
+    write,
+    drop: (name, content) => write(`outbox/${name}`, content),
+    read: (name) => fs.readFileSync(path(name), "utf8"),
+    json: (name) => fs.readJsonSync(path(name)),
+    captured: () =>
+      Promise.all(files("captured").map((name) => PostalMime.parse(fs.readFileSync(path("captured", name))))),
+  };
+}
+
+/** The library on a home, with none of this process's variables. */
+export async function open(home, settings = {}, options = {}) {
+  const mailroom = await openMailroom({ home: home.root, env: {}, settings: { from: FROM, ...settings }, ...options });
+  onTestFinished(() => mailroom.close());
+  return mailroom;
+}
+
+/** Enqueues, flushes, and gives the entry as it then stands. */
+export async function send(mailroom, fields) {
+  const { id } = await mailroom.enqueue(note(fields));
+  await mailroom.flush();
+  return mailroom.show(id);
+}
+
+/** A clock that runs, and can be put forward. */
+export function movableClock() {
+  let ahead = 0;
+  return {
+    now: () => Date.now() + ahead,
+    skip(seconds) {
+      ahead += seconds * 1000;
+    },
+  };
+}
