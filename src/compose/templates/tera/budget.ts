@@ -3,7 +3,7 @@ import { Fault } from "./errors.js";
 import { MAX_VALUE_DEPTH, type Value, valueTooDeep } from "./values.js";
 
 // Each level costs a few JavaScript frames; this many fit in Node's default stack with room to spare.
-const MAX_DEPTH = 500;
+const MAX_DEPTH = 400;
 
 /** What a slot in an array or an object counts for, besides the text it holds. */
 export const ITEM_BYTES = 8;

@@ -24,16 +24,9 @@ export interface Scope {
 
 /** Tera escapes here and not on output, so `default(value=…)` and `==` see escaped strings too. */
 export function evaluate(expression: Expression, scope: Scope): Value {
-  try {
-    scope.budget.enter();
-    const value = compute(expression, scope);
-    if (typeof value !== "string" || !scope.escaping || !needsEscaping(expression)) return value;
-    return scope.budget.admit(escapeHtml(value));
-  } catch (error) {
-    throw locate(error, scope.template, expression.at);
-  } finally {
-    scope.budget.leave();
-  }
+  const value = descend(compute, expression, scope);
+  if (typeof value !== "string" || !scope.escaping || !needsEscaping(expression)) return value;
+  return descend(() => scope.budget.admit(escapeHtml(value)), expression, scope);
 }
 
 export function evaluateUnescaped(expression: Expression, scope: Scope): Value {
@@ -41,9 +34,14 @@ export function evaluateUnescaped(expression: Expression, scope: Scope): Value {
 }
 
 export function evaluateCondition(expression: Expression, scope: Scope): boolean {
+  return descend(decide, expression, scope);
+}
+
+/** Every step into a subexpression goes through here, or a recursive macro could outrun the limit on depth. */
+function descend<E extends Expression, R>(work: (expression: E, scope: Scope) => R, expression: E, scope: Scope): R {
   try {
     scope.budget.enter();
-    return decide(expression, scope);
+    return work(expression, scope);
   } catch (error) {
     throw locate(error, scope.template, expression.at);
   } finally {
@@ -72,6 +70,7 @@ export function blame(error: unknown, source: Expression | undefined): unknown {
 function needsEscaping(expression: Expression): boolean {
   switch (expression.kind) {
     case "filtered":
+      if (expression.filters.every(({ name }) => name === "default")) return needsEscaping(expression.input);
       return expression.filters.at(-1)?.name !== "safe";
     case "variable":
       return expression.text !== CONTEXT_DUMP;
@@ -97,7 +96,7 @@ function compute(expression: Expression, scope: Scope): Value {
     case "concat":
       return concatenate(expression.parts, scope);
     case "math": {
-      const result = computeNumber(expression, scope);
+      const result = computeSum(expression, scope);
       return Number.isNaN(result) ? "NaN" : result;
     }
     case "function":
@@ -107,7 +106,7 @@ function compute(expression: Expression, scope: Scope): Value {
     case "filtered":
       return computeFiltered(expression, scope);
     case "group":
-      return compute(expression.operand, scope);
+      return descend(compute, expression.operand, scope);
     case "not":
       return computeNegation(expression.operand, scope);
     default:
@@ -117,9 +116,16 @@ function compute(expression: Expression, scope: Scope): Value {
 
 function computeNegation(operand: Expression, scope: Scope): boolean {
   // Outside a condition Tera negates a comparison twice.
-  if (operand.kind === "compare") return decide(operand, scope);
-  if (operand.kind === "group" || inputOf(operand).kind === "variable") return !evaluateCondition(operand, scope);
-  return !isTruthy(evaluate(operand, scope));
+  if (operand.kind === "compare") return compare(operand, scope) !== false;
+  if (operand.kind === "group") return !evaluateCondition(operand, scope);
+  return isMissing(operand, scope) || !isTruthy(evaluate(operand, scope));
+}
+
+/** Whether the expression starts from a variable that is not there and has no default. */
+function isMissing(expression: Expression, scope: Scope): boolean {
+  const input = inputOf(expression);
+  if (expression.kind === "filtered" && expression.filters[0]?.name === "default") return false;
+  return input.kind === "variable" && findVariable(input, scope) === undefined;
 }
 
 function inputOf(expression: Expression): Expression {
@@ -133,11 +139,11 @@ function decide(expression: Expression, scope: Scope): boolean {
     case "or":
       return expression.operands.some((operand) => evaluateCondition(operand, scope));
     case "not":
-      return !evaluateCondition(expression.operand, scope);
+      return decideNegation(expression.operand, scope);
     case "group":
       return evaluateCondition(expression.operand, scope);
     case "compare":
-      return compare(expression, scope);
+      return compare(expression, scope) === true;
     case "in": {
       const item = evaluateUnescaped(expression.item, scope);
       return contains(evaluateUnescaped(expression.container, scope), item) !== expression.negated;
@@ -151,10 +157,11 @@ function decide(expression: Expression, scope: Scope): boolean {
 
 function decideValue(expression: Expression, scope: Scope): boolean {
   const input = inputOf(expression);
-  // Tera judges a literal or a sum in a condition without running its filters.
+  // Tera judges a literal, a sum, a test or a macro in a condition without running its filters.
   if (input.kind === "literal") return isTruthy(input.value);
   if (input.kind === "math") return isTruthy(computeNumber(input, scope));
-  if (input.kind === "variable") return isTruthy(evaluateLeniently(expression, scope));
+  if (input.kind === "macro" || input.kind === "test") return isTruthy(evaluate(input, scope));
+  if (input.kind === "variable") return falseOnError(() => !computeNegation(expression, scope));
   const value = evaluate(expression, scope);
   if (input.kind === "function" && typeof value !== "boolean") {
     throw new Fault(`a function used as a condition must give a boolean, not ${describe(value)}`);
@@ -162,19 +169,24 @@ function decideValue(expression: Expression, scope: Scope): boolean {
   return isTruthy(value);
 }
 
-/** A variable that is missing, or that its filters refuse, counts as null. */
-function evaluateLeniently(expression: Expression, scope: Scope): Value {
-  if (expression.kind === "variable") return findVariable(expression, scope) ?? null;
+function decideNegation(operand: Expression, scope: Scope): boolean {
+  if (operand.kind === "compare") return compare(operand, scope) === false;
+  if (inputOf(operand).kind === "variable") return falseOnError(() => computeNegation(operand, scope));
+  return !evaluateCondition(operand, scope);
+}
+
+/** In Tera, a condition on a variable that its filters refuse is false, with or without `not`. */
+function falseOnError(judge: () => boolean): boolean {
   try {
-    return evaluate(expression, scope);
+    return judge();
   } catch (error) {
-    if (!(error instanceof TeraError) || error instanceof TeraLimitError || error instanceof TeraDepthError)
-      throw error;
-    return null;
+    const isLimit = error instanceof TeraLimitError || error instanceof TeraDepthError;
+    if (error instanceof TeraError && !isLimit) return false;
+    throw error;
   }
 }
 
-function compare({ operator, left, right }: ExpressionOf<"compare">, scope: Scope): boolean {
+function compare({ operator, left, right }: ExpressionOf<"compare">, scope: Scope): boolean | undefined {
   if (operator === "==" || operator === "!=") {
     return compareEquality(operator, evaluate(left, scope), evaluate(right, scope));
   }
@@ -191,14 +203,14 @@ function test({ name, subject, args, negated }: ExpressionOf<"test">, scope: Sco
   }
 }
 
+function computeSum({ first, rest }: ExpressionOf<"math">, scope: Scope): Numeric {
+  let result = computeNumber(first, scope);
+  for (const { operator, operand } of rest) result = calculate(operator, result, computeNumber(operand, scope));
+  return result;
+}
+
 function computeNumber(expression: Expression, scope: Scope): Numeric {
-  if (expression.kind === "math") {
-    let result = computeNumber(expression.first, scope);
-    for (const { operator, operand } of expression.rest) {
-      result = calculate(operator, result, computeNumber(operand, scope));
-    }
-    return result;
-  }
+  if (expression.kind === "math") return descend(computeSum, expression, scope);
   const value = evaluate(expression, scope);
   if (isNumeric(value)) return value;
   const fault = new Fault(`expected a number but found ${describe(value)}`);
@@ -221,7 +233,9 @@ function computeFiltered({ input, filters }: ExpressionOf<"filtered">, scope: Sc
   // `default` acts only as the first filter on a variable, and is skipped anywhere else.
   const [first] = filters;
   const hasDefault = input.kind === "variable" && first?.name === "default";
-  let value = hasDefault ? (findVariable(input, scope) ?? evaluateDefault(first, scope)) : compute(input, scope);
+  let value = hasDefault
+    ? (findVariable(input, scope) ?? evaluateDefault(first, scope))
+    : descend(compute, input, scope);
   for (const filter of filters) {
     if (filter.name !== "default") value = evaluateFilter(filter, value, scope, input);
   }
@@ -258,5 +272,5 @@ function findVariable({ name, steps, text }: Variable, scope: Scope): Value | un
 }
 
 function findKey(step: Expression, scope: Scope): Value | undefined {
-  return step.kind === "variable" ? findVariable(step, scope) : evaluateUnescaped(step, scope);
+  return step.kind === "variable" ? descend(findVariable, step, scope) : evaluateUnescaped(step, scope);
 }

@@ -6,6 +6,9 @@ import { fitsInteger } from "./values.js";
 
 type Parse = (tokens: TokenReader) => Expression;
 
+// Parentheses around these only set precedence. Around anything else they also shield it from Tera's rules for `not`.
+const PLAIN_KINDS = new Set<Expression["kind"]>(["variable", "literal", "math", "test", "function", "macro"]);
+
 export function parseExpression(tokens: TokenReader): Expression {
   return tokens.nested(() => parseLogic(tokens, "or", () => parseLogic(tokens, "and", parseNegation)));
 }
@@ -96,8 +99,7 @@ function parsePrimary(tokens: TokenReader): Expression {
   if (tokens.accept("(")) {
     const operand = parseExpression(tokens);
     tokens.expect(")");
-    const isPlain = operand.kind === "variable" || operand.kind === "literal" || operand.kind === "math";
-    return isPlain ? operand : { kind: "group", at, operand };
+    return PLAIN_KINDS.has(operand.kind) ? operand : { kind: "group", at, operand };
   }
   const mark = tokens.mark();
   const name = tokens.expectName("a value");

@@ -31,9 +31,9 @@ const ON_FLOATS: Record<Arithmetic, (a: number, b: number) => number> = {
   "%": (a, b) => a % b,
 };
 
-export function compareEquality(operator: "==" | "!=", left: Value, right: Value): boolean {
-  // In Tera a number is neither equal nor unequal to a value of another type.
-  if (isNumeric(left) !== isNumeric(right)) return false;
+/** Undefined for a number and a value of another type, which in Tera are neither equal nor unequal. */
+export function compareEquality(operator: "==" | "!=", left: Value, right: Value): boolean | undefined {
+  if (isNumeric(left) !== isNumeric(right)) return undefined;
   const equal = isNumeric(left) ? Number(left) === Number(right) : isSame(left, right);
   return equal === (operator === "==");
 }
