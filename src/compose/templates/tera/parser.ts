@@ -170,10 +170,11 @@ class Parser {
     const over = parseExpression(tokens);
     const { statements: body, closer, rest } = this.parseBody(tokens, "for", ["else", "endfor"]);
     rest.expectEnd();
+    const endsInText = this.pieces[this.index - 2]?.kind === "text";
     const otherwise = closer === "else" ? this.parseLastBody(rest, "empty", "endfor") : [];
     // In Tera `{%- endfor` trims the loop's body even when an `else` lies between.
     const last = body.at(-1);
-    if (closer === "else" && last?.kind === "text" && this.pieces[this.index - 1]?.trimBefore) {
+    if (closer === "else" && endsInText && last?.kind === "text" && this.pieces[this.index - 1]?.trimBefore) {
       last.text = trimEnd(last.text);
     }
     return { kind: "for", at: tokens.tag.at, ...names, over, body, otherwise };
