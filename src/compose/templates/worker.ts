@@ -11,7 +11,7 @@ const { options, port } = workerData as { options: RendererOptions; port: Messag
 const ENGINES: Record<EngineName, () => Promise<Engine>> = {
   handlebars: () => import("./engines/handlebars.js"),
   liquid: () => import("./engines/liquid.js"),
-  tera: () => import("./engines/handlebars.js"),
+  tera: () => import("./engines/tera.js"),
 };
 
 /** Each loads what it needs, off the clock, and returns the work to be timed. */

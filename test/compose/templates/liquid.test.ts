@@ -22,6 +22,7 @@ describe("a value is escaped exactly once", () => {
     ],
     ["{% capture b %}{{ a }},x{% endcapture %}{{ b | split: ',' | reverse | join: '+' }}", "x+&lt;i&gt;&amp;"],
     ["{% echo a %}{% liquid echo a | escape | strip %}", "&lt;i&gt;&amp;&lt;i&gt;&amp;"],
+    ["{% assign b = a | escape %}{{ list | push: b | join: '' }}", "&lt;&gt;&lt;i&gt;&amp;"],
     ["{% cycle a, 'x' %}", "&lt;i&gt;&amp;"],
     ["{{ list }}{{ list | join: ',' }}", "&lt;&gt;&lt;,&gt;"],
     ["{{ '%3Cb%3E' | escape | url_decode }}", "&lt;b&gt;"],
@@ -47,6 +48,19 @@ it("treats captured text as text in tests, sizes and arithmetic", async () => {
 it("keeps a value that looks like template code as text, and reaches no prototype", async () => {
   const { html } = await render("{{ a }}[{{ a.constructor.name }}{{ o.__proto__ }}]", { a: "{{ 1 }}", o: {} });
   expect(html).toBe("{{ 1 }}[]");
+});
+
+it.each([
+  [
+    "{{ rows | type }} {{ rows[0] | type }} {{ gone | type }} {{ rows | types | join }}",
+    "array object nil object string",
+  ],
+  ["{{ rows | keys | join }}", "b size a"],
+  ["{% assign keys = rows | keys %}{{ rows[1] | values_at: keys | join: '|' }}", "||false"],
+  ["{{ rows[0] | describe }}", "b: [1, {c: –}] · size: 2"],
+])("tells the shape of data in %s", async (source, expected) => {
+  const rows = [{ b: [1, { c: null }], size: 2 }, { a: false }, "text"];
+  expect(await render(source, { rows })).toMatchObject({ html: expected, warnings: [] });
 });
 
 it("shows dates in UTC unless given a zone", async () => {

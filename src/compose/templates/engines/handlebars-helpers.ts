@@ -1,4 +1,5 @@
 // The helpers that Handlebars templates may call, beside the language's own.
+import Handlebars from "handlebars";
 import { quote } from "../../../core/errors.js";
 import { isObject } from "../../../core/json.js";
 import { formatDate } from "./dates.js";
@@ -15,6 +16,7 @@ export const FORMATTERS: Record<string, Helper> = {
   upper: ([value]) => show(value).toUpperCase(),
   lower: ([value]) => show(value).toLowerCase(),
   join: ([list, separator = ", "]) => (Array.isArray(list) ? list.map(show).join(show(separator)) : show(list)),
+  lines: ([value]) => new Handlebars.SafeString(Handlebars.escapeExpression(show(value)).replace(/\r?\n/g, "<br>")),
   json: ([value]) => JSON.stringify(value, null, 2) ?? "",
 };
 
@@ -35,7 +37,7 @@ export const TESTS: Record<string, Helper> = {
 
 export function show(value: unknown): string {
   if (Array.isArray(value)) return value.map(show).join(",");
-  return isObject(value) ? JSON.stringify(value) : String(value ?? "");
+  return isObject(value) && !(value instanceof Handlebars.SafeString) ? JSON.stringify(value) : String(value ?? "");
 }
 
 /** As `{{#if}}` has it. */

@@ -23,7 +23,9 @@ interface Scope {
 export function variables(render: Render): string[] {
   const found: string[] = [];
   const followed = new Set<string>();
-  const inline = new Set(["@partial-block"]);
+  const inline = new Map<string, { body: hbs.AST.Program; scope: Scope }>();
+  /** The named arguments that each partial is given anywhere. */
+  const given = new Map<string, string[]>();
   const absent: { name: string; fault: Error }[] = [];
 
   function readFile(scope: Scope): void {
@@ -43,8 +45,7 @@ export function variables(render: Render): string[] {
       else if (node.type.startsWith("Partial")) readPartial(node as Inclusion, scope);
       else if (node.type === "DecoratorBlock") {
         const { params, program: body } = node as hbs.AST.BlockStatement;
-        for (const name of params) inline.add(nameOf(name));
-        readProgram(body, scope);
+        for (const name of params) inline.set(nameOf(name), { body, scope });
       }
     }
   }
@@ -65,11 +66,13 @@ export function variables(render: Render): string[] {
       return;
     }
     const name = nameOf(partial.name);
-    const source = inline.has(name) ? "missing" : render.include(name);
+    const locals = partial.hash?.pairs.map((pair) => pair.key) ?? [];
+    given.set(name, [...(given.get(name) ?? []), ...locals]);
+    if (name === "@partial-block" || inline.has(name)) return;
+    const source = render.include(name);
     if (typeof source !== "string") {
       const [context] = partial.params;
       const moves = context !== undefined && !(isPath(context) && context.parts.length === 0);
-      const locals = partial.hash?.pairs.map((pair) => pair.key) ?? [];
       readFile({ source, depth: scope.depth + Number(moves), locals });
     } else if (!fallback || source === "forbidden") {
       const line = scope.source.savedLine(partial.loc.start.line);
@@ -95,6 +98,9 @@ export function variables(render: Render): string[] {
   }
 
   readFile({ source: render.template.main, depth: 0, locals: [] });
+  for (const [name, { body, scope }] of inline) {
+    readProgram(body, { ...scope, locals: [...scope.locals, ...(given.get(name) ?? [])] });
+  }
   // An inline partial may be defined after its use.
   const broken = absent.find(({ name }) => !inline.has(name));
   if (broken) throw broken.fault;

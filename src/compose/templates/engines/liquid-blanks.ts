@@ -40,8 +40,8 @@ export function watchForBlanks(template: Template, onBlank: OnBlank): void {
 function watchValue({ initial, filters }: Value, owner: Token, onBlank: OnBlank): void {
   const [variable, ...others] = initial.postfix;
   if (!isVariable(variable) || others.length > 0) return;
-  // `size` is how Liquid asks whether there is anything.
-  if (filters.some(({ name }) => name === "default" || name === "size")) return;
+  // `size` and `type` are ways to ask whether there is anything.
+  if (filters.some(({ name }) => ["default", "size", "type"].includes(name))) return;
   const evaluate = initial.evaluate.bind(initial);
   initial.evaluate = (context: Context, lenient?: boolean) => {
     const value = toValueSync(evaluate(context, lenient));

@@ -38,6 +38,9 @@ const KEEP_MARKUP = new Set(
   lstrip rstrip strip_newlines strip_html normalize_whitespace truncate truncatewords slice split join`.split(/\s+/),
 );
 
+/** These hand their arguments on untouched. */
+const HAND_ON = new Set(["default", "push", "unshift", "concat"]);
+
 export function toHtml(value: unknown): string {
   if (value instanceof Markup) return value.valueOf();
   return Array.isArray(value) ? value.map(toHtml).join("") : escapeHtml(toText(value));
@@ -51,7 +54,7 @@ function toText(given: unknown): string {
 
 export function addEscaping(liquid: Liquid): void {
   for (const [name, filter] of Object.entries(liquid.filters)) {
-    if (typeof filter !== "function" || name === "default") continue;
+    if (typeof filter !== "function" || HAND_ON.has(name)) continue;
     liquid.registerFilter(name, KEEP_MARKUP.has(name) ? keepingMarkup(filter) : takingText(filter));
   }
   const { default: fallBack, escape_once: escapeOnce } = liquid.filters as Record<string, FilterHandler>;

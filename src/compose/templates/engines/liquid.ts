@@ -23,6 +23,7 @@ import { faultAt, type Source } from "../source.js";
 import { blankWarning, includeProblem, type Render } from "./engine.js";
 import { watchFilterArguments, watchForBlanks } from "./liquid-blanks.js";
 import { addEscaping, Markup, toHtml } from "./liquid-escaping.js";
+import { addShapeFilters } from "./liquid-filters.js";
 
 const DEEPEST = 300;
 
@@ -63,6 +64,7 @@ class ConfinedLiquid extends Liquid {
       timezoneOffset: 0,
     });
     this.#job = job;
+    addShapeFilters(this);
     addEscaping(this);
     watchFilterArguments(this, this.#warnOfBlank);
     this.#limitOutput();

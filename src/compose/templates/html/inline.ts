@@ -10,11 +10,13 @@ import { tagsOf } from "./tags.js";
 const DEEPEST = 1000;
 const MOST_CSS_TIMES_ELEMENTS = 2e8;
 
+const SHEET_TO_INLINE = /<style(?![^<>]*data-css-inline=["']?ignore)/i;
+
 const ENDS_ALL_WITHIN = new Set(["td", "th", "tr", "table"]);
 const END_IS_OPTIONAL = new Set(["p", "li", "dt", "dd", "option", "td", "th", "tr", "thead", "tbody", "tfoot"]);
 
 export function inlineStyles(html: string, render: Render): string {
-  if (!/<style/i.test(html)) return html;
+  if (!SHEET_TO_INLINE.test(html)) return html;
   const leave = (why: string) => {
     render.warn(`${render.template.main.label}: the CSS was left in <style> and not inlined, because ${why}.`);
     return html;

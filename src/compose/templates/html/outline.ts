@@ -130,6 +130,8 @@ class Outline {
     if (followsLabel) this.#separator = this.#latest.trimEnd().endsWith(":") ? " " : ": ";
     // Under a header an empty cell keeps its place. Elsewhere it is a spacer.
     else if (table.cells > 0) this.#separator = table.hasHeader && !table.isLayout ? `${this.#separator} | ` : " | ";
+    // Blocks that stand side by side in a layout read as paragraphs.
+    if (table.isLayout && table.cells > 0 && this.#breaks > 0) this.#breakAt("p");
     if (name === "th" && table.cells > 0) table.hasHeader = true;
     table.cell = name;
     table.cells++;
