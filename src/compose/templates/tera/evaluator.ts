@@ -8,7 +8,7 @@ import { Fault, locate, TeraDepthError, TeraError, TeraLimitError } from "./erro
 import { CONTEXT_DUMP, type Frame } from "./frame.js";
 import type { Template } from "./library.js";
 import { calculate, compareEquality, compareOrder, contains } from "./operators.js";
-import { escapeHtml, printFloat, printJson, printJsonNumber } from "./print.js";
+import { escapeHtml, print, printFloat, printJson, printJsonNumber } from "./print.js";
 import type { Call, Expression, ExpressionOf, MacroCall, Variable } from "./syntax.js";
 import { type Dict, describe, isNumeric, isTruthy, type Numeric, type Value } from "./values.js";
 
@@ -27,6 +27,30 @@ export function evaluate(expression: Expression, scope: Scope): Value {
   const value = descend(compute, expression, scope);
   if (typeof value !== "string" || !scope.escaping || !needsEscaping(expression)) return value;
   return descend(() => scope.budget.admit(escapeHtml(value)), expression, scope);
+}
+
+/** What `{{ … }}` writes. Where Tera escapes nothing, the context's values still cannot open a tag or end an attribute. */
+export function printExpression(expression: Expression, scope: Scope): string {
+  const { escaping, budget } = scope;
+  const filters = expression.kind === "filtered" ? expression.filters : [];
+  const bare =
+    expression.kind === "filtered" && filters.every(({ name }) => name === "default") ? expression.input : expression;
+  if (escaping && bare.kind === "concat" && !needsEscaping(bare)) {
+    return descend(() => concatenate(bare.parts, scope, withoutMarkup), bare, scope);
+  }
+  const text = print(evaluate(expression, scope), budget);
+  return escaping && !isMarkup(bare) ? withoutMarkup(text) : text;
+}
+
+/** Whether the template itself says that this is HTML. */
+function isMarkup(expression: Expression): boolean {
+  if (expression.kind === "group") return isMarkup(expression.operand);
+  if (expression.kind === "array") return expression.items.some(isMarkup);
+  return expression.kind === "macro" || (expression.kind === "filtered" && expression.filters.at(-1)?.name === "safe");
+}
+
+function withoutMarkup(text: string): string {
+  return text.replace(/[<>"]/g, escapeHtml);
 }
 
 export function evaluateUnescaped(expression: Expression, scope: Scope): Value {
@@ -217,11 +241,11 @@ function computeNumber(expression: Expression, scope: Scope): Numeric {
   throw locate(blame(fault, expression), scope.template, expression.at);
 }
 
-function concatenate(parts: Expression[], scope: Scope): string {
+function concatenate(parts: Expression[], scope: Scope, guard = (text: string) => text): string {
   const output = new Output(scope.budget);
   for (const part of parts) {
     const value = evaluateUnescaped(part, scope);
-    if (typeof value === "string") output.write(value);
+    if (typeof value === "string") output.write(part.kind === "literal" ? value : guard(value));
     else if (typeof value === "number" && part.kind === "literal") output.write(printFloat(value));
     else if (isNumeric(value)) output.write(printJsonNumber(value));
     else throw blame(new Fault(`~ joins strings and numbers, not ${describe(value)}`), part);

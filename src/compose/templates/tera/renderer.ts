@@ -2,7 +2,14 @@
 import { quote } from "../../../core/errors.js";
 import { type Budget, Output } from "./budget.js";
 import { Fault, locate } from "./errors.js";
-import { blame, evaluate, evaluateCondition, evaluateFilter, evaluateUnescaped, type Scope } from "./evaluator.js";
+import {
+  blame,
+  evaluateCondition,
+  evaluateFilter,
+  evaluateUnescaped,
+  printExpression,
+  type Scope,
+} from "./evaluator.js";
 import { Frame } from "./frame.js";
 import type { BlockVersion, Library, Template } from "./library.js";
 import { print } from "./print.js";
@@ -70,7 +77,7 @@ export class Renderer {
         output.write(statement.text);
         return undefined;
       case "print":
-        output.write(print(evaluate(statement.value, position), this.budget));
+        output.write(printExpression(statement.value, position));
         return undefined;
       case "set":
         position.frame.set(statement.name, evaluateUnescaped(statement.value, position), statement.global);
