@@ -97,6 +97,7 @@ function open(location: Location, options: RendererOptions): Template {
   if (file === "missing") throw faultAt(label, undefined, "it is not a regular file");
   const warnings = new Set<string>();
   const main = toSource(readText(file, label, options, warnings), label, "main");
+  if (!main.text) warnings.add(`${label} is empty, so the mail is blank.`);
   return { ...location, main, warnings, engine: main.engine ?? engineOfFile(location.fileName) };
 }
 

@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import fc from "fast-check";
 import { afterAll, describe, expect, it } from "vitest";
+import { tagsOf } from "../../../src/compose/templates/html/tags.js";
 import { createRenderer } from "../../../src/compose/templates/renderer.js";
 import { packageRoot } from "../../../src/core/package.js";
 
@@ -69,6 +70,13 @@ describe.each(["alert", "digest", "report"])("%s", (name) => {
     expect(html).not.toMatch(/"><x-mark>/);
     expect(text).toContain('"><x-mark>&');
     expect(text).not.toMatch(/&(amp|lt|quot|#)/);
+  });
+
+  it("escapes a list that stands where text was expected", async () => {
+    const marked = JSON.stringify((await described()).context).replace(/(?<=[:[,])"[^"]*"(?=[,\]}])/g, '["<x-mark>"]');
+    const { html } = await render(name, JSON.parse(marked));
+    expect(html).toContain("&lt;x-mark&gt;");
+    expect([...tagsOf(html)].map((tag) => tag.name)).not.toContain("x-mark");
   });
 });
 

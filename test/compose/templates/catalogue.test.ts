@@ -162,6 +162,12 @@ describe("a template as people save it", () => {
     expect(warnings).toEqual([]);
   });
 
+  it("with nothing in it earns a warning", async () => {
+    expect((await homeWith().render("\uFEFF\r\n")).warnings).toEqual([
+      "t/template.html is empty, so the mail is blank.",
+    ]);
+  });
+
   it("in an undeclared code page takes the setting, or else is guessed aloud or refused", async () => {
     const russian = iconv.encode("Привет", "windows-1251");
     expect((await homeWith({}, { codePage: "windows-1251" }).render(russian)).html).toBe("Привет");

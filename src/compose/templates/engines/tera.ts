@@ -27,7 +27,7 @@ function withFiles<Result>(job: Render, work: (name: string, load: Load) => Resu
     if (source === "forbidden") forbidden = name;
     if (typeof source === "string") return undefined;
     sources.set(name, source);
-    return source.text;
+    return escapingOnce(source.text);
   }
 
   try {
@@ -45,4 +45,12 @@ function withFiles<Result>(job: Render, work: (name: string, load: Load) => Resu
     }
     throw faultAt(source.label, line, problem);
   }
+}
+
+// Raw blocks are matched so that they are passed over.
+const FINAL_ESCAPE = /\{%-?\s*raw\s*-?%\}[\s\S]*?(?:\{%-?\s*endraw|$)|(\|\s*escape(?:_xml)?)(?=\s*-?\}\})/g;
+
+/** Tera itself escapes `{{ a | escape }}` twice, which no author means. */
+function escapingOnce(text: string): string {
+  return text.replace(FINAL_ESCAPE, (whole, filter?: string) => (filter ? `${filter} | safe` : whole));
 }
