@@ -1,0 +1,77 @@
+// Two stdio servers on one home, each replaced as soon as it is killed.
+import { EventEmitter } from "node:events";
+import { Client } from "@modelcontextprotocol/sdk/client/index.js";
+import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
+import { onTestFinished } from "vitest";
+import { CLI, variables } from "../support/processes.js";
+
+/** `events` tells of each "call" as it is sent. `crashes` lists the processes that ended without being killed. */
+export function startFleet(home, settings) {
+  const events = new EventEmitter();
+  const crashes = [];
+  let launched = 0;
+
+  function launch() {
+    const name = `process-${++launched}`;
+    const env = variables(home, { ...settings, smtp_user: "mailroom", smtp_password: name });
+    const transport = new StdioClientTransport({ command: process.execPath, args: [CLI], env, stderr: "pipe" });
+    const client = new Client({ name: "fault-suite", version: "1" });
+    const member = { name, client, transport, up: false, killed: false };
+    let stderr = "";
+    transport.stderr.on("data", (text) => {
+      stderr = (stderr + text).slice(-2000);
+    });
+    member.gone = new Promise((resolve) => {
+      client.onclose = () => {
+        if (!member.killed) crashes.push(`${name} ended by itself: ${stderr}`);
+        resolve();
+      };
+    });
+    member.started = client.connect(transport).then(
+      () => {
+        member.up = true;
+      },
+      (error) => {
+        if (!member.killed) throw new Error(`${name} did not start: ${stderr}`, { cause: error });
+      },
+    );
+    return member;
+  }
+
+  function end(member) {
+    member.killed = true;
+    if (member.transport.pid) process.kill(member.transport.pid, "SIGKILL");
+    return member.gone;
+  }
+
+  const members = [launch(), launch()];
+  onTestFinished(() => Promise.all(members.map(end)));
+
+  async function running(slot) {
+    for (;;) {
+      const member = [members[slot], ...members].find(({ up }) => up);
+      if (member) return member;
+      await Promise.race(members.map(({ started }) => started));
+    }
+  }
+
+  return {
+    events,
+    crashes,
+    members,
+    kill(member) {
+      const gone = end(member);
+      members[members.indexOf(member)] = launch();
+      return gone;
+    },
+    /** Undefined when a kill took the answer. Any other failure is thrown. */
+    async call(tool, args, slot = 0) {
+      const member = await running(slot);
+      const answer = member.client.callTool({ name: tool, arguments: args });
+      events.emit("call", member.name);
+      const result = await answer.catch((error) => (member.killed ? undefined : Promise.reject(error)));
+      if (result?.isError) throw new Error(`${tool} failed: ${result.content[0].text}`);
+      return result?.structuredContent;
+    },
+  };
+}

@@ -1,0 +1,51 @@
+// Plays a plan: hands in each round's mails while one of the processes is killed.
+import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
+
+const LONGEST_AIM_MS = 10_000;
+
+/** `acknowledged` maps a subject to the entry id that the tool gave, or to null for a dropped file. */
+export async function playRounds(rounds, { home, fleet, witness }) {
+  const story = { acknowledged: new Map(), kills: [], lostAnswers: 0 };
+
+  async function handIn({ door, slot, afterMs, fields }) {
+    const { subject } = fields;
+    await sleep(afterMs);
+    if (door === "file") {
+      home.drop(`${slot ? "email/" : ""}${subject}.json`, fields);
+      story.acknowledged.set(subject, null);
+      return;
+    }
+    // Only a client with an idempotency key may repeat a call whose answer it never got.
+    const keyed = door === "keyed tool";
+    do {
+      const entry = await fleet.call("email_enqueue", keyed ? { ...fields, idempotency_key: subject } : fields, slot);
+      if (entry) return void story.acknowledged.set(subject, entry.id);
+      story.lostAnswers++;
+    } while (keyed);
+  }
+
+  async function victimOf({ moment, slot, afterMs, lagMs }) {
+    if (moment === "any" || moment === "start") {
+      await sleep(afterMs);
+      return (moment === "start" && fleet.members.find(({ up }) => !up)) || fleet.members[slot];
+    }
+    await sleep(afterMs / 2);
+    const { events } = moment === "data" ? witness : fleet;
+    const [name] = await once(events, moment, { signal: AbortSignal.timeout(LONGEST_AIM_MS) }).catch(() => []);
+    if (moment === "call") await sleep(lagMs);
+    return fleet.members.find((member) => member.name === name) ?? fleet.members[slot];
+  }
+
+  async function strike(kill) {
+    const victim = await victimOf(kill);
+    story.kills.push({ name: victim.name, connections: witness.connectionsOf(victim.name) });
+    await fleet.kill(victim);
+  }
+
+  for (const { kill, mails } of rounds) {
+    if (kill.moment !== "start") await Promise.all(fleet.members.map(({ started }) => started));
+    await Promise.all([strike(kill), ...mails.map(handIn)]);
+  }
+  return story;
+}
