@@ -1,0 +1,92 @@
+// A real Dovecot on loopback: IMAP with STARTTLS over Maildirs, and the logins that Postfix checks.
+import fs from "fs-extra";
+import { makeCertificates } from "./certificates.js";
+import { daemonFolder, freePort, readLog, startDaemon } from "./daemon.js";
+
+/** Debian's `nobody` owns the mail. */
+export const MAIL_UID = 65534;
+
+/** `users` maps each address to its password. After `stop`, `start` serves the same mail on the same port. */
+export async function startDovecot(users) {
+  const path = daemonFolder("dovecot");
+  const port = await freePort();
+  const certificates = await makeCertificates();
+  for (const [name, pem] of Object.entries(certificates)) fs.writeFileSync(path(`${name}.pem`), pem);
+  fs.writeFileSync(
+    path("users"),
+    Object.entries(users)
+      .map(([address, password]) => `${address}:{PLAIN}${password}\n`)
+      .join(""),
+  );
+  fs.ensureDirSync(path("mail"));
+  fs.chownSync(path("mail"), MAIL_UID, MAIL_UID);
+  fs.writeFileSync(path("dovecot.conf"), configuration(path, port));
+
+  const logFile = path("log");
+  const launch = () => startDaemon("/usr/sbin/dovecot", ["-F", "-c", path("dovecot.conf")], { port, logFile });
+  let stop = await launch();
+  return {
+    users,
+    port,
+    url: (address) => `imap://${encodeURIComponent(address)}:${encodeURIComponent(users[address])}@127.0.0.1:${port}`,
+    caFile: path("ca.pem"),
+    certFile: path("cert.pem"),
+    keyFile: path("key.pem"),
+    authSocket: path("auth"),
+    mailFolder: path("mail"),
+    /** The messages in a user's inbox, as they lie on disk. */
+    messages: (address) =>
+      ["new", "cur"]
+        .map((part) => path("mail", address, part))
+        .filter((folder) => fs.existsSync(folder))
+        .flatMap((folder) => fs.readdirSync(folder).map((name) => fs.readFileSync(`${folder}/${name}`))),
+    log: () => readLog(logFile),
+    stop: () => stop(),
+    async start() {
+      stop = await launch();
+    },
+  };
+}
+
+function configuration(path, port) {
+  return `
+base_dir = ${path("run")}
+state_dir = ${path("state")}
+log_path = ${path("log")}
+protocols = imap
+listen = 127.0.0.1
+ssl_cert = <${path("cert.pem")}
+ssl_key = <${path("key.pem")}
+auth_mechanisms = plain login
+auth_failure_delay = 0
+mail_location = maildir:${path("mail")}/%u
+passdb {
+  driver = passwd-file
+  args = ${path("users")}
+}
+userdb {
+  driver = static
+  args = uid=${MAIL_UID} gid=${MAIL_UID} home=${path("mail")}/%u
+}
+namespace inbox {
+  inbox = yes
+  mailbox Sent {
+    special_use = \\Sent
+    auto = subscribe
+  }
+}
+service auth {
+  unix_listener ${path("auth")} {
+    mode = 0666
+  }
+}
+service imap-login {
+  inet_listener imap {
+    port = ${port}
+  }
+  inet_listener imaps {
+    port = 0
+  }
+}
+`;
+}
