@@ -5,6 +5,9 @@ import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js"
 import { onTestFinished } from "vitest";
 import { CLI, variables } from "../support/processes.js";
 
+// The SDK's client adds a listener for each call that waits on a full pipe.
+EventEmitter.defaultMaxListeners = 100;
+
 /** `events` tells of each "call" as it is sent. `crashes` lists the processes that ended without being killed. */
 export function startFleet(home, settings) {
   const events = new EventEmitter();

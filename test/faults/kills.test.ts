@@ -25,7 +25,7 @@ test(`${size.mails} mails keep every promise through ${size.kills} kills, with s
   const [home, witness] = [makeHome(), await startWitness(mails)];
   const fleet = startFleet(home, { ...SETTINGS, smtp_url: witness.url });
 
-  const { acknowledged, kills, lostAnswers } = await playRounds(rounds, { home, fleet, witness });
+  const { acknowledged, kills, lostAnswers } = await playRounds(rounds, { home, fleet, witness, mails });
   await drain(home, fleet);
 
   const entries = await listAll(fleet);
@@ -69,7 +69,7 @@ test(`${size.mails} mails keep every promise through ${size.kills} kills, with s
     "every kind of fault happened": Object.keys(faults).filter((fault) => faults[fault] === 0),
   };
   for (const [promise, found] of Object.entries(breaches)) expect.soft(found, promise).toEqual([]);
-  expect(kills).toHaveLength(size.kills);
+  expect([acknowledged.size, kills.length]).toEqual([size.mails, size.kills]);
 });
 
 const RECEIPT = /^(sent|failed)\/[^.].*\.json$/;

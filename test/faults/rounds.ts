@@ -4,25 +4,27 @@ import { setTimeout as sleep } from "node:timers/promises";
 
 const LONGEST_AIM_MS = 10_000;
 
-/** `acknowledged` maps a subject to the entry id that the tool gave, or to null for a dropped file. */
-export async function playRounds(rounds, { home, fleet, witness }) {
+/** Adds to `mails`. `acknowledged` maps a subject to the entry id that the tool gave, or to null for a dropped file. */
+export async function playRounds(rounds, { home, fleet, witness, mails }) {
   const story = { acknowledged: new Map(), kills: [], lostAnswers: 0 };
 
-  async function handIn({ door, slot, afterMs, fields }) {
+  async function handIn(mail) {
+    const { door, slot, afterMs, fields } = mail;
     const { subject } = fields;
     await sleep(afterMs);
     if (door === "file") {
       home.drop(`${slot ? "email/" : ""}${subject}.json`, fields);
-      story.acknowledged.set(subject, null);
-      return;
+      return void story.acknowledged.set(subject, null);
     }
-    // Only a client with an idempotency key may repeat a call whose answer it never got.
     const keyed = door === "keyed tool";
-    do {
-      const entry = await fleet.call("email_enqueue", keyed ? { ...fields, idempotency_key: subject } : fields, slot);
-      if (entry) return void story.acknowledged.set(subject, entry.id);
-      story.lostAnswers++;
-    } while (keyed);
+    const entry = await fleet.call("email_enqueue", keyed ? { ...fields, idempotency_key: subject } : fields, slot);
+    if (entry) return void story.acknowledged.set(subject, entry.id);
+    story.lostAnswers++;
+    if (keyed) return handIn({ ...mail, afterMs: 0 });
+    // With no key the call cannot safely be repeated. Another mail takes its place, and both are checked.
+    const standIn = { ...mail, afterMs: 0, fields: { ...fields, from: `re-${fields.from}`, subject: `re-${subject}` } };
+    mails.push(standIn);
+    return handIn(standIn);
   }
 
   async function victimOf({ moment, slot, afterMs, lagMs }) {
@@ -43,9 +45,9 @@ export async function playRounds(rounds, { home, fleet, witness }) {
     await fleet.kill(victim);
   }
 
-  for (const { kill, mails } of rounds) {
+  for (const { kill, mails: share } of rounds) {
     if (kill.moment !== "start") await Promise.all(fleet.members.map(({ started }) => started));
-    await Promise.all([strike(kill), ...mails.map(handIn)]);
+    await Promise.all([strike(kill), ...share.map(handIn)]);
   }
   return story;
 }

@@ -5,7 +5,6 @@ import { startSmtp } from "../support/smtp.js";
 
 /** A process names itself by its password. `events` tells of each "data" that is kept and not yet answered. */
 export async function startWitness(mails) {
-  const bySender = new Map(mails.map((mail) => [mail.fields.from, mail]));
   const events = new EventEmitter();
   const open = new Map();
   const transactions = [];
@@ -23,7 +22,7 @@ export async function startWitness(mails) {
     hooks: {
       async onData({ from, to, user }) {
         if (!to.some(goesUnanswered)) events.emit("data", user);
-        await sleep(bySender.get(from).replyMs);
+        await sleep(mails.find(({ fields }) => fields.from === from).replyMs);
       },
     },
   });
