@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { type BigIntStats, constants } from "node:fs";
 import { open } from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { dirname, join } from "node:path";
 import fs from "fs-extra";
 import { codeOf } from "./errors.js";
 import { coalesce } from "./waiting.js";
@@ -30,27 +30,46 @@ export async function writeSynced(path: string, content: Content, mode = 0o666):
   }
 }
 
+export interface Placing {
+  mode?: number;
+  /** Where the file is written before it gets its name: a small folder that recovery reads. By default, beside it. */
+  via?: string;
+}
+
+/** A crash can leave a file with such a name behind. */
+export const PART_FILE = /(?:^|\/)\.[0-9a-f]{16}\.part$/;
+
 /** Readers see the whole file or none of it. */
-export async function replaceFile(path: string, content: Content, mode?: number): Promise<void> {
-  await throughTemporary(path, content, mode, (temporary) => fs.rename(temporary, path));
+export async function replaceFile(path: string, content: Content, how: Placing = {}): Promise<void> {
+  await throughTemporary(path, content, how, (temporary) => fs.rename(temporary, path));
 }
 
 /** Like `replaceFile`, but false when the name is taken. */
-export function createFile(path: string, content: Content, mode?: number): Promise<boolean> {
-  return throughTemporary(path, content, mode, (temporary) => linkIfFree(temporary, path));
+export function createFile(path: string, content: Content, how: Placing = {}): Promise<boolean> {
+  return throughTemporary(path, content, how, (temporary) => linkIfFree(temporary, path));
 }
 
 async function throughTemporary<T>(
   path: string,
   content: Content,
-  mode: number | undefined,
+  { mode, via = dirname(path) }: Placing,
   publish: (temporary: string) => Promise<T>,
 ): Promise<T> {
-  const temporary = join(dirname(path), `.${basename(path).slice(0, 40)}.${randomBytes(6).toString("hex")}.part`);
-  await writeSynced(temporary, content, mode);
-  const result = await publish(temporary).finally(() => fs.unlink(temporary).catch(() => {}));
-  await syncFolder(dirname(path));
-  return result;
+  const name = `.${randomBytes(8).toString("hex")}.part`;
+  const [first, beside] = [join(via, name), join(dirname(path), name)];
+  await writeSynced(first, content, mode);
+  try {
+    const result = await publish(first).catch(async (error) => {
+      if (!/^(ENOENT|EXDEV)$/.test(codeOf(error))) throw error;
+      // The folder is missing, or is a mount of its own.
+      await writeSynced(beside, fs.createReadStream(first), mode);
+      return publish(beside).finally(() => fs.unlink(beside).catch(() => {}));
+    });
+    await syncFolder(dirname(path));
+    return result;
+  } finally {
+    await fs.unlink(first).catch(() => {});
+  }
 }
 
 /** A second name for a file; false when that name is taken. rename() lost because it overwrites. */
@@ -58,7 +77,7 @@ export async function linkIfFree(from: string, to: string): Promise<boolean> {
   try {
     // Some file systems have no hard links.
     await fs.link(from, to).catch((error) => {
-      if (codeOf(error) === "EEXIST") throw error;
+      if (/^(EEXIST|ENOENT|EXDEV)$/.test(codeOf(error))) throw error;
       return fs.copyFile(from, to, constants.COPYFILE_EXCL);
     });
     return true;

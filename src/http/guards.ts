@@ -17,7 +17,7 @@ export function refuse(c: Context, status: ContentfulStatusCode, error: Mailroom
 export async function ownerKey({ settings, home, secrets }: Config): Promise<{ key: string; made: boolean }> {
   if (settings.api_key) return { key: settings.api_key, made: false };
   const fresh = `mr_${randomBytes(32).toString("base64url")}\n`;
-  const made = storedApiKey(home) === undefined && (await createFile(home.apiKeyFile, fresh, 0o600));
+  const made = storedApiKey(home) === undefined && (await createFile(home.apiKeyFile, fresh, { mode: 0o600 }));
   const key = storedApiKey(home);
   if (!key)
     throw new MailroomError("invalid_settings", `${home.apiKeyFile} is empty. Delete it, and a new key is made.`);

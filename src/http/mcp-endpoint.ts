@@ -104,17 +104,18 @@ export function createMcpEndpoint(runtime: Runtime) {
   };
 }
 
-/** Undefined when it is over the limit. The stream is left open, or the client would see a reset and no answer. */
+/** Undefined when it is over the limit. Some excess is read and dropped, or the client would see a reset and no answer. */
 async function readBody(request: Request, limit: number): Promise<string | undefined> {
-  if (Number(request.headers.get("content-length")) > limit) return undefined;
+  const mostRead = limit + 64 * MEGABYTE;
+  if (Number(request.headers.get("content-length")) > mostRead) return undefined;
   const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
     size += chunk.length;
-    if (size > limit) return undefined;
-    chunks.push(chunk);
+    if (size > mostRead) break;
+    if (size <= limit) chunks.push(chunk);
   }
-  return Buffer.concat(chunks).toString();
+  return size > limit ? undefined : Buffer.concat(chunks).toString();
 }
 
 function rpcError(status: number, code: number, message: string, body?: unknown): Response {

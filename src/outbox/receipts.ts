@@ -96,7 +96,9 @@ async function writeReceipt(
   if (entry.status === "failed" && entry.mail_id === null && file.role !== "duplicate") {
     if (!original) return undefined;
     const receipt = await keep("failed", () => fs.createReadStream(original));
-    await replaceFile(join(config.home.outbox, receipt + CAUSE_SUFFIX), `${entry.error}\n\nEntry ${entry.id}\n`);
+    await replaceFile(join(config.home.outbox, receipt + CAUSE_SUFFIX), `${entry.error}\n\nEntry ${entry.id}\n`, {
+      via: config.home.outbox,
+    });
     return receipt;
   }
   // Whoever deleted or edited the file knows what became of it.
@@ -159,9 +161,9 @@ async function keepAs(
     .toString()
     .replace(/\uFFFD$/, "");
   const plain = `${folder}/${Buffer.byteLength(file.name) > 205 ? `${stem}.json` : file.name}`;
-  if (await createFile(join(outboxFolder, plain), content())) return plain;
+  if (await createFile(join(outboxFolder, plain), content(), { via: outboxFolder })) return plain;
   if (resumed && (await fs.readFile(join(outboxFolder, plain), "utf8")) === content()) return plain;
   const unique = `${folder}/${stem}.${file.token}.json`;
-  await replaceFile(join(outboxFolder, unique), content());
+  await replaceFile(join(outboxFolder, unique), content(), { via: outboxFolder });
   return unique;
 }

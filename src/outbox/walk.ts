@@ -1,7 +1,7 @@
 // Lists the outbox, puts its files in the order they were made, and finishes what a crash left half done.
 import { join } from "node:path";
 import fs from "fs-extra";
-import { ignoring } from "../core/durable.js";
+import { ignoring, PART_FILE } from "../core/durable.js";
 import { messageOf } from "../core/errors.js";
 import { parseTime } from "../core/time.js";
 import { findFile } from "../store/files.js";
@@ -26,11 +26,13 @@ export async function walkOutbox(outbox: Outbox, onFolder: (path: string) => voi
       const path = folder ? `${folder}/${item.name}` : item.name;
       if (item.isDirectory() && isInQueue(path)) folders.push(path);
       else if (isEntryPath(path)) paths.push(path);
-      else if (WORK_FILE.test(path)) {
+      else if (WORK_FILE.test(path) || PART_FILE.test(path)) {
         await recoverWorkFile(outbox, path).catch((error) => outbox.log.warn({ file: path }, messageOf(error)));
       }
     }
   }
+  const { data } = outbox.config.home;
+  for (const name of await fs.readdir(data)) if (PART_FILE.test(name)) await removeIfAbandoned(join(data, name));
   return paths;
 }
 
@@ -38,10 +40,13 @@ async function recoverWorkFile({ config, store }: Outbox, path: string): Promise
   const [, token = "", stage] = path.match(WORK_FILE) ?? [];
   const row = await findFile(store.db, "token", token);
   if (row) return stage === "new" && row.close_at === null ? publishFile(config.home.outbox, row) : undefined;
-  const stats = statIfPresent(join(config.home.outbox, path));
-  if (stats && (stage === "done" || Date.now() - Number(stats.mtimeMs) > ABANDONED_MS)) {
-    await fs.unlink(join(config.home.outbox, path)).catch(ignoring("ENOENT"));
-  }
+  if (stage === "done") await fs.unlink(join(config.home.outbox, path)).catch(ignoring("ENOENT"));
+  else await removeIfAbandoned(join(config.home.outbox, path));
+}
+
+async function removeIfAbandoned(path: string): Promise<void> {
+  const stats = statIfPresent(path);
+  if (stats && Date.now() - Number(stats.mtimeMs) > ABANDONED_MS) await fs.unlink(path).catch(ignoring("ENOENT"));
 }
 
 /** By a nested entry's `utc`, or else the file's creation time; then by name, with numbers in their order. */
@@ -61,7 +66,7 @@ function peekAtUtc(path: string): number | undefined {
   try {
     const descriptor = fs.openSync(path, "r");
     try {
-      const text = head.toString("latin1", 0, fs.readSync(descriptor, head)).replaceAll("\0", "");
+      const text = head.toString("latin1", 0, fs.readSync(descriptor, head, 0, head.length, 0)).replaceAll("\0", "");
       const utc = /"email"\s*:\s*\{/i.test(text) && text.match(/"utc"\s*:\s*"([^"]+)"/i)?.[1];
       return utc ? parseTime(utc, "utc", "utc") : undefined;
     } finally {

@@ -1,5 +1,5 @@
 // Content by its hash, stored once: small pieces in the ledger, large ones as files.
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import fs from "fs-extra";
 import { replaceFile } from "../core/durable.js";
 import { sha256 } from "../core/ids.js";
@@ -21,7 +21,8 @@ export function addBlob(blobs: Blobs, content: Buffer): string {
 export async function writeLargeBlobs(store: Store, blobs: Blobs): Promise<void> {
   for (const [hash, content] of blobs) {
     const path = join(store.blobFolder, hash);
-    if (content.length > LARGEST_INLINE_BLOB && !(await fs.pathExists(path))) await replaceFile(path, content);
+    if (content.length > LARGEST_INLINE_BLOB && !(await fs.pathExists(path)))
+      await replaceFile(path, content, { via: dirname(store.blobFolder) });
   }
 }
 

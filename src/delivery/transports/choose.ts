@@ -5,7 +5,7 @@ import type { Transport } from "./transport.js";
 
 export async function transportFor({ config, store }: Outbox, route: Route): Promise<Transport> {
   const { relay } = config;
-  if (route === "capture") return (await import("./capture.js")).captureTransport(config.home.captured);
+  if (route === "capture") return (await import("./capture.js")).captureTransport(config.home);
   if (!relay) throw new Error("This process has no real transport.");
   if (relay.kind === "smtp") return (await import("./smtp.js")).smtpTransport(config, relay);
   return (await import("./resend.js")).resendTransport(config, relay, store);

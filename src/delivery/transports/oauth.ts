@@ -51,7 +51,7 @@ export function createTokenSource({ home, settings, secrets }: Config, oauth: OA
     secrets.add("an OAuth access token", body.access_token);
     if (typeof body.refresh_token === "string" && body.refresh_token !== refreshToken) {
       secrets.add("MAILROOM_OAUTH_REFRESH_TOKEN", body.refresh_token);
-      await replaceFile(rotatedFile, body.refresh_token, 0o600);
+      await replaceFile(rotatedFile, body.refresh_token, { mode: 0o600 });
     }
     current = {
       token: body.access_token,

@@ -63,3 +63,12 @@ export function accountFaultOf(
   }
   return undefined;
 }
+
+/** Postfix refuses each recipient with 5.7.1 when it wants a login. So does a server that will not relay to one domain. */
+export function withLoginHint(verdict: Verdict): Verdict {
+  if (verdict.result !== "refused" || !/^5\d\d[ -]5\.7\.1 /.test(verdict.response)) return verdict;
+  return {
+    ...verdict,
+    response: `${verdict.response} (The server offers a login, and MAILROOM_SMTP_USER is not set.)`,
+  };
+}

@@ -8,7 +8,7 @@ import type { Config } from "../../config/config.js";
 import { relayKey, type SmtpRelay } from "../../config/relay.js";
 import { SECOND } from "../../core/clock.js";
 import { createConnector } from "./smtp-connect.js";
-import { accountFaultOf, type SmtpError, verdictsOf } from "./smtp-replies.js";
+import { accountFaultOf, type SmtpError, verdictsOf, withLoginHint } from "./smtp-replies.js";
 import type { Line, Parcel, Report, Transport } from "./transport.js";
 
 const IDLE_MS = 5 * SECOND;
@@ -59,7 +59,12 @@ export function smtpTransport(config: Config, relay: SmtpRelay): Transport {
         const verdicts = fault
           ? verdictsOf(parcel.addresses, [], { message: error.response ?? error.message }, false)
           : verdictsOf(parcel.addresses, refusals(), error ?? { accepted: info?.response ?? "" }, handedOver);
-        resolve({ report: { verdicts, fault }, error, handedOver });
+        const mayLackLogin = !relay.user && connection.allowsAuth;
+        resolve({
+          report: { verdicts: mayLackLogin ? verdicts.map(withLoginHint) : verdicts, fault },
+          error,
+          handedOver,
+        });
       });
     });
   }
