@@ -25,7 +25,9 @@ export function settingsFromFile(path: string, codePage: string | undefined, war
   try {
     const { text, warning } = decodeText(fs.readFileSync(path), codePage);
     if (warning) warnings.push(`${path}: ${warning}`);
-    const content = text.trim() ? parseJson(text) : {};
+    // A write that failed half way must not pass for a home with no guards.
+    if (!text.trim()) throw badSetting("It is empty. Write {} in it, or delete it.");
+    const content = parseJson(text);
     if (!isObject(content)) throw badSetting("It must hold one JSON object.");
     return settingsFromObject(content);
   } catch (error) {

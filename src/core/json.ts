@@ -1,5 +1,5 @@
 // Reads JSON as people write it, and says where it is wrong.
-import { printParseErrorCode, visit } from "jsonc-parser";
+import { createScanner, printParseErrorCode, visit } from "jsonc-parser";
 import { MailroomError, quote } from "./errors.js";
 
 export type JsonObject = Record<string, unknown>;
@@ -21,7 +21,7 @@ export function parseJson(source: string, maxDepth = 64): unknown {
   // DOS tools end a file with Ctrl-Z, and preallocated files with zero bytes.
   let end = source.length;
   while (end > 0 && "\0\x1a \r\n".includes(source.charAt(end - 1))) end--;
-  const text = source.slice(0, end);
+  const text = withNonNumbersQuoted(source.slice(0, end));
   const root: unknown[] = [];
   const open: (JsonObject | unknown[])[] = [root];
   let key = "";
@@ -66,6 +66,22 @@ export function parseJson(source: string, maxDepth = 64): unknown {
     { allowTrailingComma: true },
   );
   return root[0];
+}
+
+/** Python's json module writes these bare. */
+function withNonNumbersQuoted(text: string): string {
+  if (!/NaN|Infinity/.test(text)) return text;
+  const scanner = createScanner(text, true);
+  let result = "";
+  let copied = 0;
+  for (scanner.scan(); scanner.getTokenOffset() < text.length; scanner.scan()) {
+    const word = text.slice(scanner.getTokenOffset(), scanner.getPosition());
+    if (word !== "NaN" && word !== "Infinity") continue;
+    const start = scanner.getTokenOffset() - Number(text[scanner.getTokenOffset() - 1] === "-");
+    result += `${text.slice(copied, start)}"${text.slice(start, scanner.getPosition())}"`;
+    copied = scanner.getPosition();
+  }
+  return result + text.slice(copied);
 }
 
 const PROBLEMS: Record<string, string> = {

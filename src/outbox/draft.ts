@@ -1,4 +1,5 @@
 // Checks an entry's fields and puts them in one normal form, whichever door they came through.
+import { stripVTControlCharacters } from "node:util";
 import { DigestContext, isDigestContext } from "../compose/digest.js";
 import { usageSchema } from "../compose/footer.js";
 import type { Headers, Sources } from "../compose/letter.js";
@@ -113,7 +114,9 @@ export function fingerprintOf(draft: Partial<Draft>): string {
 
 function subjectOf(subject: string, warnings: string[]): string {
   checkCount(subject.length, LONGEST_SUBJECT, "characters in the subject");
-  const line = subject.trim().replace(/[\p{Cc}\u2028\u2029]+/gu, " ");
+  const line = stripVTControlCharacters(subject)
+    .replace(/[\p{Cc}\u2028\u2029]+/gu, " ")
+    .trim();
   if (/[\r\n]/.test(subject.trim())) warnings.push("A line break in the subject became a space.");
   if (!line) warnings.push("The subject is empty.");
   return line;

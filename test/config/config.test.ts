@@ -53,6 +53,7 @@ test.each([
 test.each([
   [{}, { allow_recipient: [] }, /"allow_recipient" is not a setting. Did you mean "allow_recipients"/],
   [{}, '{\n"port": }', /mailroom.json: Invalid JSON at line 2/],
+  [{}, "", /mailroom.json: It is empty/],
   [{ MAILROOM_APPROVAL: "all" }, undefined, /MAILROOM_APPROVAL must be one of none, external, unlisted/],
   [{ MAILROOM_ALLOW_RECIPIENTS: "x.test" }, undefined, /not an address, an @domain/],
   [{ MAILROOM_SMTP_URL: "smtp://u@mail.test" }, undefined, /MAILROOM_SMTP_PASSWORD/],

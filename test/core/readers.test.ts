@@ -96,6 +96,15 @@ describe("text", () => {
 });
 
 describe("JSON", () => {
+  test("Python's bare NaN and Infinity become text", () => {
+    expect(parseJson('[NaN,-Infinity, "NaN", {"a": Infinity}]')).toEqual([
+      "NaN",
+      "-Infinity",
+      "NaN",
+      { a: "Infinity" },
+    ]);
+  });
+
   test("a long integer keeps its digits, and __proto__ is only a key", () => {
     const value = parseJson('{"id": 12345678901234567890, "n": 1.5e3, "__proto__": {"x": 1}}');
     expect(JSON.stringify(value)).toBe('{"id":"12345678901234567890","n":1500,"__proto__":{"x":1}}');
