@@ -14,6 +14,7 @@ const ENTRY_POINTS = {
   cli: "src/cli/main.ts",
   index: "src/index.ts",
   "render-worker": "src/compose/templates/worker.ts",
+  "read-worker": "src/inbox/reading/worker.ts",
 };
 
 export async function bundle() {
