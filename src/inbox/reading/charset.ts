@@ -39,6 +39,11 @@ export function decodeBytes(bytes: Buffer, label = ""): string {
   return damageOf(lossy) < 0.25 ? lossy : decodeAs(bytes, guessCharset(bytes));
 }
 
+/** For postal-mime's encoded words, which Node's TextDecoder leaves with control characters in place of “ ” and €. */
+export function mendWestern(text: string): string {
+  return text.replace(/[\x80-\x9f]/g, (char) => decodeAs(Buffer.from(char, "latin1"), WESTERN));
+}
+
 function asciiOr(named: string): string {
   return named === "iso-2022-jp" ? named : "utf-8";
 }

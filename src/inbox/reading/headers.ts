@@ -1,6 +1,6 @@
 // Reads who a mail is from and to, what it answers, its subject and its date.
 import { decodeWords } from "postal-mime";
-import { decodeBytes } from "./charset.js";
+import { decodeBytes, mendWestern } from "./charset.js";
 import { type Field, firstValue, parseParameters, valuesOf, withoutComments } from "./fields.js";
 import { cut, type Findings } from "./findings.js";
 import { oneLine } from "./invisible.js";
@@ -23,6 +23,7 @@ export function readHeaders(fields: Field[], findings: Findings): Headers {
   const decoded = (value: string) =>
     decodeBytes(Buffer.from(value.slice(0, LIMITS.fieldLength), "latin1"), /utf/i.test(charset) ? "" : charset);
   const mailboxes = (...names: string[]) => findMailboxes(decoded(valuesOf(fields, ...names).join(", ")), findings);
+  const subject = mendWestern(decodeWords(decoded(firstValue(fields, "subject"))));
   const senders = mailboxes("from");
   if (senders.length > 1) findings.warn("The mail names several senders; the first is shown.");
   const references = findMessageIds(valuesOf(fields, "references").join(" "));
@@ -39,7 +40,7 @@ export function readHeaders(fields: Field[], findings: Findings): Headers {
     bcc: mailboxes("bcc"),
     deliveredTo: [...new Set(deliveredTo)].slice(0, MAX_TRACE_FIELDS),
     listPost: postingAddress(firstValue(fields, "list-post")),
-    subject: cut(oneLine(decodeWords(decoded(firstValue(fields, "subject"))), findings), LIMITS.subjectLength),
+    subject: cut(oneLine(subject, findings), LIMITS.subjectLength),
     date: parseDate(firstValue(fields, "date")),
     authenticationResults: valuesOf(fields, "authentication-results")
       .slice(0, MAX_TRACE_FIELDS)

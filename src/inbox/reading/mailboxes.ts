@@ -2,6 +2,7 @@
 import { domainToASCII } from "node:url";
 import { addressParser } from "postal-mime";
 import type { Mailbox } from "../../core/mail.js";
+import { mendWestern } from "./charset.js";
 import { cut, type Findings } from "./findings.js";
 import { oneLine } from "./invisible.js";
 import { LIMITS } from "./limits.js";
@@ -14,7 +15,7 @@ export function findMailboxes(text: string, findings: Findings): Mailbox[] {
     .flatMap((entry) => entry.group ?? [entry])
     .flatMap(({ name, address }) => {
       const usable = usableAddress(address ?? "");
-      return usable ? [{ name: cut(oneLine(name, findings), MAX_NAME_LENGTH), address: usable }] : [];
+      return usable ? [{ name: cut(oneLine(mendWestern(name), findings), MAX_NAME_LENGTH), address: usable }] : [];
     });
   if (found.length > LIMITS.mailboxes) findings.warn(`A list was cut at the limit of ${LIMITS.mailboxes} addresses.`);
   return found.slice(0, LIMITS.mailboxes);

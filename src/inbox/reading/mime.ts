@@ -1,7 +1,7 @@
 // Splits a mail into its tree of parts (RFC 2045, RFC 2046). postal-mime's parser lost because it gives no tree:
 // it joins alternatives and decodes text by its label, and reading must choose between parts and doubt labels.
 import { decodeWords } from "postal-mime";
-import { decodeBytes } from "./charset.js";
+import { decodeBytes, mendWestern } from "./charset.js";
 import { type Field, firstValue, type Parameterised, parseParameters, splitHeader } from "./fields.js";
 import type { Findings } from "./findings.js";
 import { LIMITS } from "./limits.js";
@@ -156,5 +156,5 @@ function textParameter({ parameters }: Parameterised, name: string): string {
     bytes += (labelled?.[2] ?? encoded)?.replace(/%([0-9a-f]{2})/gi, (_, hex: string) => byteOf(hex)) ?? literal;
   }
   const value = bytes || parameters.get(name);
-  return value ? decodeWords(decodeBytes(Buffer.from(value, "latin1"), charset)) : "";
+  return value ? mendWestern(decodeWords(decodeBytes(Buffer.from(value, "latin1"), charset))) : "";
 }
