@@ -5,6 +5,7 @@ import { decodeBytes, mendWestern } from "./charset.js";
 import { type Field, firstValue, type Parameterised, parseParameters, splitHeader } from "./fields.js";
 import type { Findings } from "./findings.js";
 import { LIMITS } from "./limits.js";
+import { decodeBase64, decodeQuotedPrintable } from "./transfer.js";
 
 export interface MimePart {
   fields: Field[];
@@ -121,22 +122,6 @@ function splitAtBoundary(body: Buffer, declared: string, { findings, count }: Pl
   if (start < 0) return [];
   findings.fault("A multipart body lacks its closing boundary, so the mail may have been cut short.");
   return [...pieces, body.subarray(start)];
-}
-
-function decodeBase64(body: Buffer): Buffer {
-  const text = body.toString("latin1");
-  // A list's footer may follow the data, and some senders pad every line, where Node would stop.
-  const footer = text.search(/\n(--|__)/);
-  const runs = (footer < 0 ? text : text.slice(0, footer)).split(/=+/);
-  return Buffer.concat(runs.map((run) => Buffer.from(run, "base64")));
-}
-
-/** RFC 2045 section 6.7. An `=` that starts no escape stays as it is. */
-function decodeQuotedPrintable(body: Buffer): Buffer {
-  const text = body
-    .toString("latin1")
-    .replace(/=(?:([0-9a-f]{2})|[ \t]*(?:\r?\n|$))/gi, (_, hex?: string) => (hex ? byteOf(hex) : ""));
-  return Buffer.from(text, "latin1");
 }
 
 function byteOf(hex: string): string {

@@ -7,6 +7,7 @@ import { build } from "esbuild";
 import fc from "fast-check";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { packageRoot } from "../../../src/core/package.js";
+import { createWorkerQueue } from "../../../src/core/worker-queue.js";
 import { createReader } from "../../../src/inbox/reading/reader.js";
 import { file, html, mail, multipart, part, plain, sharedReader } from "./mails.js";
 
@@ -129,6 +130,16 @@ describe("a limit is named, and the headers are kept", () => {
     });
     expect(await hasty.readMail(mail("Next"))).toMatchObject({ text: "Next", malformed: false });
   });
+});
+
+it.each([{ heapMb: 64 }, { heapMb: 2048, growthMb: 64 }])("replaces a worker that passes %j", async (memory) => {
+  const queue = createWorkerQueue({ file: "dist/read-worker.js", ...memory });
+  onTestFinished(() => queue.close());
+  await expect(queue.run({ kind: "mail", raw: mail(html("<br>".repeat(3_000_000))) }, 50)).rejects.toMatchObject({
+    kind: "memory",
+    message: expect.stringContaining("64 MB"),
+  });
+  expect(await queue.run({ kind: "mail", raw: mail("Next") }, 50)).toMatchObject({ text: "Next" });
 });
 
 it("lets a process that never closes it exit, with nothing on stdout", async () => {

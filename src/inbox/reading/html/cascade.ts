@@ -49,6 +49,9 @@ export function createCascade(document: Node): Cascade {
     filed.get(key)?.push({ matches, order, declarations, specificity: specificityOf(selector) });
   }
 
+  // Newsletters repeat a few long style attributes on hundreds of elements.
+  const inline = new Map<string, Declaration[]>();
+
   return (element, parent) => {
     const { id = "", class: classes = "", style = "" } = element.attribs;
     const keys = new Set(["", element.name, `#${id}`, ...classes.split(/\s+/).map((name) => `.${name}`)]);
@@ -57,7 +60,9 @@ export function createCascade(document: Node): Cascade {
       .filter(({ matches }) => matches(element))
       .sort((one, other) => one.specificity - other.specificity || one.order - other.order)
       .flatMap(({ declarations }) => declarations);
-    const all = [...hintsOf(element), ...fromSheets, ...parseDeclarations(style)];
+    const own = inline.get(style) ?? parseDeclarations(style);
+    inline.set(style, own);
+    const all = [...hintsOf(element), ...fromSheets, ...own];
     return resolve([...all.filter(({ important }) => !important), ...all.filter(({ important }) => important)], parent);
   };
 }

@@ -92,6 +92,7 @@ export function textHiddenBy(look: Look): string | undefined {
 
 /** The means by which the element and all inside it are hidden; undefined when they may show. */
 export function boxHiddenBy(element: Element, look: Look): string | undefined {
+  if (!look.declared.size) return undefined;
   const value = (property: string) => look.declared.get(property) ?? "";
   const size = (property: string) => pixels(value(property), look.fontPx);
   if (value("display") === "none" || value("content-visibility") === "hidden") return "not displayed";
