@@ -1,4 +1,5 @@
 // The one place that wires the parts together.
+
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { createRenderer, type Renderer } from "./compose/templates/renderer.js";
@@ -9,9 +10,15 @@ import { type Clock, systemClock } from "./core/clock.js";
 import { createLog } from "./core/log.js";
 import { packageRoot } from "./core/package.js";
 import { createDispatcher } from "./delivery/dispatcher.js";
-import { type Client, openSession } from "./delivery/session.js";
-import type { Outbox } from "./outbox/outbox.js";
+import { watchRetention } from "./delivery/retention.js";
+import { watchArrivals } from "./inbox/arrivals.js";
+import type { Inbox } from "./inbox/inbox.js";
+import { createReader } from "./inbox/reading/reader.js";
+import { createSources } from "./inbox/sources/start.js";
+import type { Client, Services } from "./session/client.js";
+import { openSession } from "./session/session.js";
 import { openStore } from "./store/store.js";
+import { watchTasks } from "./tasks/watch.js";
 
 export type Runtime = Awaited<ReturnType<typeof openRuntime>>;
 
@@ -24,8 +31,16 @@ export function rendererFor({ home, settings }: Config): Renderer {
   });
 }
 
-/** `echo` gets each warning that is logged. */
-export async function openRuntime(config: Config, options: { clock?: Clock; echo?: (line: string) => void } = {}) {
+export interface RuntimeOptions {
+  /** For tests of schedules and backoff. */
+  clock?: Clock;
+  /** Answers the DNS queries that verify senders, as `dns.promises.resolve` does. */
+  resolver?: Inbox["resolver"];
+  /** Gets each warning that is logged. */
+  echo?(line: string): void;
+}
+
+export async function openRuntime(config: Config, options: RuntimeOptions = {}) {
   await makeHome(config.home);
   const log = createLog(
     join(config.home.logs, "mailroom.log"),
@@ -34,25 +49,44 @@ export async function openRuntime(config: Config, options: { clock?: Clock; echo
     options.echo,
   );
   for (const warning of config.warnings) log.warn({}, warning);
-  const outbox: Outbox = {
-    config,
-    log,
-    store: await openStore(config.home.data),
-    renderer: rendererFor(config),
+  const store = await openStore(config.home.data);
+  const parts = {
+    ...{ config, log, store, renderer: rendererFor(config), reader: createReader(), arrivals: watchArrivals(store) },
+    resolver: options.resolver,
     clock: options.clock ?? systemClock,
     self: `${process.pid}-${randomBytes(6).toString("hex")}`,
   };
-  const dispatcher = createDispatcher(outbox);
+  const services: Services = { ...parts, dispatcher: createDispatcher(parts), sources: createSources(parts) };
+  const watches = [watchTasks(services), watchRetention(services)];
   let closing: Promise<void> | undefined;
 
   return {
     config,
     log,
-    connect: (client: Client) => openSession(outbox, dispatcher, client),
-    startDispatcher: dispatcher.start,
+    services,
+    connect: (client: Client) => openSession(services, client),
+    /** Starts sending and receiving. Only `serve` listens for SMTP. */
+    async start({ listen = false } = {}): Promise<void> {
+      if (config.settings.read_only) return;
+      services.dispatcher.start();
+      for (const watch of watches) watch.start();
+      await services.sources.start({ listen });
+    },
+    /** The work that a running process does unasked, once, for `mailroom flush`. Gives warnings. */
+    async catchUp(signal: AbortSignal): Promise<string[]> {
+      const warnings = await services.sources.syncOnce(signal);
+      for (const watch of watches) await watch.runOnce();
+      return warnings;
+    },
     /** Attempts under way finish first, unless `cutShort` fires. */
     close(cutShort: AbortSignal = new AbortController().signal): Promise<void> {
-      closing ??= dispatcher.stop(cutShort).finally(() => Promise.all([outbox.renderer.close(), outbox.store.close()]));
+      closing ??= Promise.all([
+        services.dispatcher.stop(cutShort),
+        services.sources.stop(),
+        ...watches.map((watch) => watch.stop()),
+      ])
+        .then(() => {})
+        .finally(() => Promise.all([services.renderer.close(), services.reader.close(), store.close()]));
       return closing;
     },
   };

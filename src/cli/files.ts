@@ -1,9 +1,13 @@
-// The commands that take entry files: `enqueue` and `preview`.
+// The commands that take files: `enqueue`, `preview` and `ingest`.
+
 import { inflateSync } from "node:zlib";
 import fs from "fs-extra";
+import { identify } from "../agents/identity.js";
 import { MEGABYTE, type Settings } from "../config/schema.js";
 import { decodeText } from "../core/encoding.js";
 import { codeOf, MailroomError, messageOf } from "../core/errors.js";
+import { OWNER } from "../core/mail.js";
+import { inboundTooLarge, ingestMail } from "../inbox/ingest.js";
 import { rendererFor } from "../mailroom.js";
 import { decodeBase64 } from "../outbox/attachments.js";
 import { type Draft, type DraftFields, toDraft } from "../outbox/draft.js";
@@ -22,7 +26,7 @@ export function enqueue(flags: Flags, source: string): Promise<number> {
     const warnings: string[] = [];
     const fields = await readFields(source, session.config.settings, warnings);
     if (typeof fields === "string") throw new MailroomError("invalid_argument", fields);
-    const entry = await session.enqueue(fields, warnings);
+    const entry = await session.enqueue(fields, { warnings });
     const note = entry.duplicate
       ? "It repeats this earlier entry, and was not queued again."
       : entry.status === "pending" && WHO_SENDS;
@@ -47,7 +51,9 @@ export async function preview(flags: Flags, sources: string[]): Promise<number> 
     }
   }
   const renderer = rendererFor(config);
-  const previews = await previewDrafts(config, renderer, drafts, { route: config.route }).finally(renderer.close);
+  const previews = await previewDrafts(config, renderer, drafts, { route: config.route, agentId: OWNER }).finally(
+    renderer.close,
+  );
   for (const { policy, warnings: own } of previews) {
     warnings.push(...own, ...(policy.reason ? [`Policy would ${policy.action} it (${policy.reason})`] : []));
   }
@@ -55,6 +61,23 @@ export async function preview(flags: Flags, sources: string[]): Promise<number> 
   const mails = previews.map(({ mail }) => config.secrets.redactAll(mail));
   print(flags, { mails }, () => mails.map(mailAsText).join(`\n\n${"=".repeat(72)}\n\n`) || "No mail.");
   return 0;
+}
+
+export function ingest(flags: Flags, source: string): Promise<number> {
+  return withSession(flags, async ({ services, config }) => {
+    const agentId = flags.agent?.trim().toLowerCase();
+    if (agentId) await identify(services.store.db, config, { agentId });
+    const raw = await readUpTo(source, config.settings.max_inbound_mb, inboundTooLarge(config.settings));
+    if (raw.length === 0) throw new MailroomError("invalid_argument", "The file is empty.");
+    const result = await ingestMail(services, raw, { source: "pipe", agentId });
+    const fate = result.blocked ? "kept from agents by the sender allow-list" : `for ${result.agent_ids.join(", ")}`;
+    print(flags, result, () =>
+      [`${result.duplicate ? "Already had" : "Received"} ${result.message_id}, ${fate}.`, ...result.warnings].join(
+        "\n",
+      ),
+    );
+    return 0;
+  });
 }
 
 /** Gives the reason instead when the file is not pending. */
@@ -68,12 +91,16 @@ async function readFields(source: string, settings: Settings, warnings: string[]
 async function readSource(source: string, settings: Settings): Promise<Buffer> {
   // OSA-Mailer's producer passes the packed entry itself as the argument.
   if (PACKED.test(source) && !fs.existsSync(source)) return Buffer.from(source);
+  return readUpTo(source, settings.max_request_mb, fileTooLarge(settings));
+}
+
+async function readUpTo(source: string, megabytes: number, tooLarge: MailroomError): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
   try {
     for await (const chunk of source === "-" ? process.stdin : fs.createReadStream(source)) {
       size += chunk.length;
-      if (size > settings.max_request_mb * MEGABYTE) throw fileTooLarge(settings);
+      if (size > megabytes * MEGABYTE) throw tooLarge;
       chunks.push(chunk);
     }
   } catch (error) {

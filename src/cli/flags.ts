@@ -1,11 +1,12 @@
 // The commands' flags, and the home that they name.
 import { userInfo } from "node:os";
 import { type Config, loadConfig } from "../config/config.js";
+import type { Settings } from "../config/schema.js";
 import { MailroomError, toMailroomError } from "../core/errors.js";
-import type { Status } from "../core/mail.js";
+import { OWNER, type Severity, type Status } from "../core/mail.js";
 import { visible } from "../core/visible.js";
-import type { Session } from "../delivery/session.js";
 import { openRuntime, type Runtime } from "../mailroom.js";
+import type { Session } from "../session/session.js";
 
 export interface Flags {
   home?: string;
@@ -21,6 +22,16 @@ export interface Flags {
   raw?: boolean;
   yes?: boolean;
   reason?: string;
+  agent?: string;
+  tier?: string;
+  readOnly?: boolean;
+  readWrite?: boolean;
+  allow?: string;
+  approval?: Settings["approval"];
+  key?: string;
+  description?: string;
+  outside?: boolean;
+  severity?: Severity;
 }
 
 export function configFor({ home, osaEnv, host, port }: Flags): Config {
@@ -53,7 +64,7 @@ export function operator(): string {
 export async function withSession(flags: Flags, work: (session: Session) => Promise<number>): Promise<number> {
   const runtime = await runtimeFor(configFor(flags));
   try {
-    return await work(runtime.connect({ door: "cli", name: operator }));
+    return await work(runtime.connect({ door: "cli", agentId: OWNER, name: operator }));
   } finally {
     await runtime.close();
   }

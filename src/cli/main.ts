@@ -1,11 +1,12 @@
 #!/usr/bin/env node
-// The `mailroom` command.
 import { Console } from "node:console";
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { toMailroomError } from "../core/errors.js";
-import { STATUSES } from "../core/mail.js";
+import { SEVERITIES, STATUSES } from "../core/mail.js";
 import { version } from "../core/package.js";
 import { visible } from "../core/visible.js";
+// The `mailroom` command.
+import { addCareCommands } from "./care-commands.js";
 import type { Flags } from "./flags.js";
 
 // Whatever a dependency prints must stay off stdout, which carries JSON-RPC or a command's result.
@@ -40,6 +41,8 @@ function add<Operand = string>(
   });
 }
 
+export type AddCommand = typeof add;
+
 function report(thrown: unknown, flags: Flags): number {
   const error = toMailroomError(thrown);
   if (flags.json) process.stdout.write(`${JSON.stringify({ error }, null, 2)}\n`);
@@ -52,6 +55,7 @@ const queue = () => import("./queue.js");
 const files = () => import("./files.js");
 
 add("stdio", "serve MCP over stdio, and send mail", async (flags) => (await servers()).stdio(flags))
+  .option("--agent <id>", "serve as this agent, not as the owner")
   .allowExcessArguments()
   .hook("preAction", ({ args: [word] }) => {
     if (word) program.error(`error: unknown command '${word}'. See mailroom --help.`);
@@ -66,6 +70,10 @@ add<string[]>("flush [ids...]", "send what is due, once, and exit", async (flags
 add("enqueue <file>", "admit an entry file (- is stdin)", async (flags, file) => (await files()).enqueue(flags, file));
 add<string[]>("preview <files...>", "compose entry files without sending or storing", async (flags, paths) =>
   (await files()).preview(flags, paths),
+);
+add("ingest <file>", "receive an .eml (- is stdin)", async (flags, file) => (await files()).ingest(flags, file)).option(
+  "--agent <id>",
+  "put it in this agent's inbox, whatever its headers say",
 );
 add("list", "list entries, newest first", async (flags) => (await queue()).list(flags))
   .addOption(new Option("--status <status>", "only this status").choices(STATUSES))
@@ -86,6 +94,67 @@ add("reject <id>", "refuse a held mail", async (flags, id) => (await queue()).re
   "--reason <text>",
   "why; the agent reads it in the entry's error",
 );
+
+add("console", "print a one-time link that signs in to the console", async (flags) =>
+  (await import("./console.js")).consoleLink(flags),
+)
+  .option("--host <host>", "where serve listens, if the home does not know")
+  .option("--port <port>", "its port", number);
+addCareCommands(add);
+
+/** Adds `GROUP NAME`, which runs the entry of that name in roster.ts. */
+function group(name: string, summary: string) {
+  const parent = program.command(name).description(summary);
+  return (usage: string, description: string) => {
+    const command = parent.command(usage).description(description).option("--json", "print JSON");
+    return command.action(async () => {
+      const flags = command.optsWithGlobals<Flags>();
+      const { COMMANDS } = await import("./roster.js");
+      const run = COMMANDS[`${name} ${command.name()}` as keyof typeof COMMANDS];
+      process.exitCode = await run(flags, command.args).catch((thrown) => report(thrown, flags));
+    });
+  };
+}
+
+const withPolicy = (command: Command) =>
+  command
+    .option("--read-only", "it may read, and neither send nor change anything")
+    .option("--allow <list>", "the only addresses and @domains that it may write to")
+    .addOption(
+      new Option("--approval <rule>", "which of its mail waits for a person").choices(["none", "external", "unlisted"]),
+    );
+
+const agent = group("agent", "manage agents and their keys");
+withPolicy(agent("add <id>", "add an agent, and print its key once")).option(
+  "--tier <tier>",
+  "its tier (default: active)",
+);
+agent("list", "list agents, with quota and reputation");
+withPolicy(agent("set <id>", "change an agent's tier or guards"))
+  .option("--tier <tier>", "its tier")
+  .option("--read-write", "undo --read-only");
+agent("freeze <id>", "stop an agent's sending").option("--reason <text>", "why; the agent reads it");
+agent("unfreeze <id>", "let an agent send again");
+withPolicy(agent("add-key <id>", "add a key, with guards of its own"));
+agent("rotate-key <id>", "replace an agent's key").option("--key <key-id>", "this key, not its main one");
+agent("revoke-key <id> <key-id>", "end one key");
+agent("remove <id>", "remove an agent, and cancel its waiting mail");
+
+const mailingList = group("mailing-list", "manage addresses that fan out");
+mailingList("add <id>", "add a list")
+  .option("--description <text>", "what it is for")
+  .option("--outside", "take posts from outside too");
+mailingList("list", "list the lists and their members");
+mailingList("subscribe <id> <member>", "add an agent or an address").addOption(
+  new Option("--severity <level>", "the least that it takes (default: info)").choices(SEVERITIES),
+);
+mailingList("unsubscribe <id> <member>", "take a member off");
+mailingList("remove <id>", "remove a list");
+
+const suppression = group("suppression", "manage the addresses that get no mail");
+suppression("list", "list them");
+suppression("add <address>", "stop mail to an address").option("--reason <text>", "why");
+suppression("remove <address>", "let mail go to it again");
 
 try {
   await program.parseAsync();

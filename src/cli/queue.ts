@@ -1,11 +1,13 @@
 // The commands that work on the queue, by entry id.
+
 import { createInterface } from "node:readline/promises";
 import { pipeline } from "node:stream/promises";
+import { OWNER } from "../core/mail.js";
 import { visible } from "../core/visible.js";
 import type { Entry } from "../outbox/entries.js";
 import type { EntryDetails } from "../outbox/list.js";
 import { mailAsText } from "../outbox/preview.js";
-import { configFor, type Flags, operator, runtimeFor, withSession } from "./flags.js";
+import { configFor, type Flags, operator, runtimeFor, warn, withSession } from "./flags.js";
 import { entryLines, entryTable, print, table } from "./output.js";
 import { watchSignals } from "./signals.js";
 
@@ -15,7 +17,9 @@ export async function flush(flags: Flags, ids: string[]): Promise<number> {
   const { asked, insisted } = watchSignals();
   const runtime = await runtimeFor(configFor(flags));
   try {
-    const session = runtime.connect({ door: "cli", name: operator });
+    const session = runtime.connect({ door: "cli", agentId: OWNER, name: operator });
+    await session.caller.identifyWriter();
+    for (const warning of await runtime.catchUp(asked)) warn(warning);
     const result = await session.flush({
       ids,
       signal: asked,
@@ -54,7 +58,7 @@ export function list(flags: Flags): Promise<number> {
 
 export function show(flags: Flags, id: string): Promise<number> {
   return withSession(flags, async (session) => {
-    if (flags.raw) await pipeline(session.raw(id), process.stdout, { end: false });
+    if (flags.raw) await pipeline(await session.raw(id), process.stdout, { end: false });
     else {
       const details = await session.show(id);
       print(flags, details, () => detailLines(details));

@@ -1,8 +1,10 @@
 // The commands that keep running: `stdio` and `serve`.
+
 import type { Config } from "../config/config.js";
 import { SECOND } from "../core/clock.js";
 import { MailroomError, messageOf } from "../core/errors.js";
 import { isLoopback } from "../core/loopback.js";
+import { OWNER } from "../core/mail.js";
 import { serveStdio } from "../mcp/stdio.js";
 import { CAPTURE_NOTE } from "../outbox/entries.js";
 import { configFor, type Flags, runtimeFor } from "./flags.js";
@@ -15,8 +17,11 @@ const CUT_SHORT_MS = 9.2 * SECOND;
 export async function stdio(flags: Flags): Promise<number> {
   const { stopping, asked, insisted } = watchSignals();
   const runtime = await runtimeFor(configFor(flags));
-  const client = await serveStdio(runtime);
-  runtime.startDispatcher();
+  const client = await serveStdio(runtime, flags.agent?.trim().toLowerCase() ?? OWNER).catch(async (error) => {
+    await runtime.close();
+    throw new MailroomError("invalid_settings", messageOf(error));
+  });
+  await runtime.start();
 
   const clientLeft = await Promise.race([client.gone.then(() => true), stopping.then(() => false)]);
   const leftAt = performance.now();
@@ -46,8 +51,14 @@ export async function serve(flags: Flags): Promise<number> {
   try {
     const owner = flags.auth === false ? undefined : await ownerKey(config);
     const http = await listen(runtime, owner?.key);
-    runtime.startDispatcher();
-    process.stdout.on("error", () => {}).write(greeting(config, http.url, owner));
+    await runtime.start({ listen: true }).catch((error) => http.close().then(() => Promise.reject(error)));
+    const { consoleGreeting } = await import("../console/routes.js");
+    const consoleLine = await consoleGreeting(
+      runtime,
+      new URL(http.url).origin,
+      Boolean(process.stdout.isTTY || owner?.made),
+    );
+    process.stdout.on("error", () => {}).write(greeting(config, http.url, consoleLine, owner));
     await stopping;
     await http.close();
   } finally {
@@ -57,12 +68,18 @@ export async function serve(flags: Flags): Promise<number> {
 }
 
 /** Under a service manager stdout is a log, so the key is shown only when it is new or a person is looking. */
-function greeting({ home, relay, settings }: Config, url: string, owner?: { key: string; made: boolean }): string {
+function greeting(
+  { home, relay, settings }: Config,
+  url: string,
+  consoleLine: string,
+  owner?: { key: string; made: boolean },
+): string {
   const shown = owner && !settings.api_key && (owner.made || process.stdout.isTTY);
   const headers = owner && { Authorization: `Bearer ${shown ? owner.key : "YOUR_KEY"}` };
   const whereKey = settings.api_key ? "the value of MAILROOM_API_KEY" : `the content of ${home.apiKeyFile}`;
   return [
     `Mailroom is serving MCP at ${url}`,
+    consoleLine,
     `Home: ${home.root}`,
     relay ? `Mail is sent through ${relay.label}.` : CAPTURE_NOTE,
     "",

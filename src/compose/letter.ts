@@ -17,6 +17,8 @@ export interface Headers {
   subject: string;
   inReplyTo?: string;
   references: string[];
+  /** Tells responders not to answer (RFC 3834 section 5). */
+  autoSubmitted?: "auto-generated" | "auto-replied";
 }
 
 /** At most one of `markdown`, `html` and `template` is set. `body` is the text part; without it, one is derived. */

@@ -33,6 +33,7 @@ export async function freezeLetter(letter: Letter, messageId: string, date: numb
     date: new Date(date),
     inReplyTo: letter.inReplyTo,
     references: letter.references,
+    headers: letter.autoSubmitted && { "Auto-Submitted": letter.autoSubmitted },
     // Without any text, nodemailer would make a lone attachment the body.
     text: letter.text || "\n",
     html: letter.html,

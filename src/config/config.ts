@@ -1,10 +1,12 @@
 // Everything that one process knows about its home before it touches the ledger.
+
 import fs from "fs-extra";
 import { normalPattern, parseMailboxes } from "../core/address.js";
 import { isKnownEncoding } from "../core/encoding.js";
 import { messageOf, quote } from "../core/errors.js";
 import type { Mailbox, Route } from "../core/mail.js";
 import { Secrets } from "../core/secrets.js";
+import { tiersOf } from "./groups/agents.js";
 import { defaultHome, type Home, homeAt } from "./home.js";
 import { type Relay, relayOf } from "./relay.js";
 import { SECRET_SETTINGS, type Settings, type SettingsInput, variableOf } from "./schema.js";
@@ -57,6 +59,11 @@ export function loadConfig(options: ConfigOptions = {}): Config {
   );
   settings.allow_recipients = patternsOf(settings, "allow_recipients");
   settings.allow_from = patternsOf(settings, "allow_from");
+  settings.allow_senders = patternsOf(settings, "allow_senders");
+  settings.domain = settings.domain.toLowerCase();
+  if (settings.owner_tier && !tiersOf(settings)[settings.owner_tier]) {
+    throw badSetting(`MAILROOM_OWNER_TIER: ${quote(settings.owner_tier)} is not a tier.`);
+  }
   if (settings.file_encoding) checkedEncoding(settings.file_encoding);
   if (settings.timezone && !isTimeZone(settings.timezone)) {
     throw badSetting(`MAILROOM_TIMEZONE: ${quote(settings.timezone)} is not a zone such as Europe/Berlin.`);
@@ -79,7 +86,7 @@ export function loadConfig(options: ConfigOptions = {}): Config {
 
 /** The sender of entries on this route that name none; undefined when there is no true one. */
 export function defaultSender(config: Config, route: Route): Mailbox | undefined {
-  const local = { name: "", address: `owner@${config.settings.domain.toLowerCase()}` };
+  const local = { name: "", address: `owner@${config.settings.domain}` };
   return config.owner ?? (route === "capture" ? local : undefined);
 }
 
@@ -106,7 +113,7 @@ function ownerOf(from: string): Mailbox {
   }
 }
 
-function patternsOf(settings: Settings, key: "allow_recipients" | "allow_from"): string[] {
+function patternsOf(settings: Settings, key: "allow_recipients" | "allow_from" | "allow_senders"): string[] {
   return settings[key].map((item) => {
     const pattern = normalPattern(item);
     if (pattern) return pattern;

@@ -1,21 +1,20 @@
 // The one definition of every setting. docs/settings.md is generated from it.
-import * as z from "zod";
-import { LOG_LEVELS } from "../core/log.js";
-import { PROVIDERS, type ProviderName } from "./providers.js";
 
-const text = (description: string) => z.string().optional().describe(description);
-const list = (fallback: string[], description: string) => z.array(z.string()).default(fallback).describe(description);
-const amount = (fallback: number, description: string) =>
-  z.number().positive().max(1e6).default(fallback).describe(description);
-const count = (fallback: number, description: string) => z.int().positive().default(fallback).describe(description);
-const flag = (fallback: boolean, description: string) => z.boolean().default(fallback).describe(description);
+import * as z from "zod";
+import { AGENT_SETTINGS } from "./groups/agents.js";
+import { amount, count, flag, list, text } from "./groups/fields.js";
+import { HTTP_SETTINGS } from "./groups/http.js";
+import { LOG_SETTINGS } from "./groups/logs.js";
+import { RECEIVING_SECRETS, RECEIVING_SETTINGS } from "./groups/receiving.js";
+import { TOOLSET_SETTINGS } from "./groups/toolsets.js";
+import { PROVIDERS, type ProviderName } from "./providers.js";
 
 export const SETTING_GROUPS = {
   Identity: {
     from: text(
       "The owner's address, and the sender of entries that name none. Without it, captured mail comes from `owner@` the domain, and real mail from the SMTP user if that is an address.",
     ),
-    domain: z.string().default("agents.localhost").describe("The domain of local addresses."),
+    domain: z.string().default("agents.localhost").describe("The domain of local addresses: agents are `ID@domain`."),
   },
   Transport: {
     transport: z
@@ -73,6 +72,9 @@ export const SETTING_GROUPS = {
       .describe("Which MCP clients may ask their person to approve held mail. `all` trusts whoever has the API key."),
     hold_hours: amount(72, "How long held mail waits for a person before it fails."),
     hold_secrets: flag(true, "Hold mail that contains a private key or one of Mailroom's own secrets."),
+    allow_senders: list(["*"], "Addresses and `@domain`s whose outside mail agents get to see."),
+    require_verified_sender: flag(false, "Agents see outside mail only when `sender_verified` is true."),
+    max_thread_replies: count(20, "Replies that one agent may send in one thread in 24 hours. It ends reply loops."),
     read_only: flag(false, "This process admits, changes and sends nothing."),
     attachment_roots: list(["attachments"], "Folders that path attachments may come from, relative to the home."),
   },
@@ -82,17 +84,13 @@ export const SETTING_GROUPS = {
     timezone: text("The IANA zone of a `digest_cron` that names none. By default, this machine's."),
     file_encoding: text("The code page of entry files and templates that are not Unicode, such as `windows-1251`."),
   },
-  HTTP: {
-    host: z.string().default("127.0.0.1").describe("Where `serve` listens."),
-    port: z.int().min(0).max(65535).default(8787).describe("The port of `serve`; 0 takes a free one."),
-    api_key: text("The owner's key for HTTP. By default `serve` makes one in `data/api-key`. It cannot approve mail."),
-    allowed_hosts: list([], "Names, beside loopback and the listening address, by which clients may reach `serve`."),
-    allowed_origins: list([], "Web origins, beside loopback ones, whose pages may call `serve`."),
-    max_sessions: count(1000, "MCP sessions kept. A new one displaces the longest idle."),
-    session_idle_seconds: amount(3600, "How long an idle MCP session is kept."),
-  },
+  Receiving: RECEIVING_SETTINGS,
+  Agents: AGENT_SETTINGS,
+  Toolsets: TOOLSET_SETTINGS,
+  HTTP: HTTP_SETTINGS,
   Limits: {
     max_message_mb: amount(25, "A message's text, HTML and attachments together, before encoding."),
+    max_inbound_mb: amount(40, "A received mail, as it travels."),
     max_request_mb: amount(40, "An entry file or a request."),
     max_recipients: count(100, "Recipients of one mail."),
     max_json_depth: z.int().min(4).max(1000).default(64).describe("JSON nesting."),
@@ -101,22 +99,21 @@ export const SETTING_GROUPS = {
     max_digest_entries: count(5000, "Entries in one digest; then a new digest starts."),
     max_result_kb: z.number().min(8).default(40).describe("One tool result; then a cursor."),
   },
-  Logs: {
-    log_level: z.enum(LOG_LEVELS).default("info").describe("The least that reaches `logs/mailroom.log`."),
-  },
+  Logs: LOG_SETTINGS,
 };
 
-const { Identity, Transport, Dispatch, Guards, Composing, HTTP, Limits, Logs } = SETTING_GROUPS;
-
 export const settingsSchema = z.object({
-  ...Identity,
-  ...Transport,
-  ...Dispatch,
-  ...Guards,
-  ...Composing,
-  ...HTTP,
-  ...Limits,
-  ...Logs,
+  ...SETTING_GROUPS.Identity,
+  ...SETTING_GROUPS.Transport,
+  ...SETTING_GROUPS.Dispatch,
+  ...SETTING_GROUPS.Guards,
+  ...SETTING_GROUPS.Composing,
+  ...SETTING_GROUPS.Receiving,
+  ...SETTING_GROUPS.Agents,
+  ...SETTING_GROUPS.Toolsets,
+  ...SETTING_GROUPS.HTTP,
+  ...SETTING_GROUPS.Limits,
+  ...SETTING_GROUPS.Logs,
 });
 
 export type Settings = z.output<typeof settingsSchema>;
@@ -128,6 +125,7 @@ export const SECRET_SETTINGS = [
   "oauth_refresh_token",
   "resend_api_key",
   "api_key",
+  ...RECEIVING_SECRETS,
 ] as const;
 
 export const MEGABYTE = 1024 * 1024;

@@ -75,14 +75,14 @@ export function settingsFromOsaVariables(env: NodeJS.ProcessEnv): Partial<Settin
 function readSetting(key: Key, given: unknown, name: string): Partial<Settings> {
   const schema = settingsSchema.shape[key];
   const isList = schema.unwrap() instanceof z.ZodArray;
-  const value = typeof given === "string" && key !== "smtp_password" ? given.trim() : given;
+  const value = typeof given === "string" && !key.endsWith("_password") ? given.trim() : given;
   // An empty list is a value of its own: it allows no one.
   if (value === null || value === undefined || (value === "" && !isList)) return {};
   let parsed: unknown;
   try {
     parsed = readInput(z.object({ [name]: schema }), { [name]: value })[name];
   } catch (error) {
-    const secret = key === "smtp_url" || SECRET_SETTINGS.some((known) => known === key);
+    const secret = key.endsWith("_url") || SECRET_SETTINGS.some((known) => known === key);
     throw badSetting(secret ? `${name} must be a string.` : messageOf(error));
   }
   if (!Array.isArray(parsed)) return { [key]: parsed };

@@ -18,3 +18,5 @@ export function isoTime(time: number): string {
 export function milliseconds(seconds: number): number {
   return Math.ceil(seconds * SECOND);
 }
+
+export const FOREVER = Date.UTC(9999, 0);

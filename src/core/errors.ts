@@ -13,6 +13,7 @@ export type ErrorCode =
   | "too_large"
   | "template_error"
   | "rate_limited"
+  | "account_frozen"
   | "unauthorized"
   | "storage_error"
   | "internal_error";

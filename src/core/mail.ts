@@ -21,7 +21,7 @@ export function isWaiting(status: Status): boolean {
 /** Fixed at admission: `capture` mail never leaves, and `relay` mail is never captured. */
 export type Route = "capture" | "relay";
 
-export type Door = "stdio" | "http" | "cli" | "library" | "file" | "notice";
+export type Door = "stdio" | "http" | "rest" | "cli" | "console" | "library" | "file" | "notice";
 
 /** The identity of whoever runs the home. */
 export const OWNER = "owner";
@@ -39,6 +39,12 @@ export interface Recipient {
   response: string | null;
   /** An earlier attempt may have arrived, so this address can never again be called failed or cancelled. */
   inDoubt?: true;
+  /** The mailbox on this home that gets it: an agent's id, or a list's archive. Unset for an outside address. */
+  mailbox?: string;
+  /** Reached only through Bcc. */
+  hidden?: true;
+  /** What was heard after the server had accepted it. */
+  report?: "delivered" | "bounced" | "complained";
 }
 
 /** An attachment or inline image. Its bytes are the blob with this hash. */
@@ -76,4 +82,20 @@ export function giveUpOn(recipient: Recipient, status: "failed" | "cancelled"): 
 
 export function pendingAddresses(recipients: Recipient[]): string[] {
   return recipients.filter(({ status }) => status === "pending").map(({ address }) => address);
+}
+
+export function isOutside(recipient: Recipient): boolean {
+  return recipient.mailbox === undefined;
+}
+
+export const SEVERITIES = ["info", "warning", "critical"] as const;
+
+export type Severity = (typeof SEVERITIES)[number];
+
+/** Why a finished mail did not reach everyone; null when it did. */
+export function causeOf(recipients: Recipient[]): string | null {
+  const unsent = recipients.filter(({ status }) => status === "failed" || status === "uncertain");
+  const lines = unsent.slice(0, 3).map(({ address, response }) => `${address}: ${response}`);
+  if (unsent.length > 3) lines.push(`and ${unsent.length - 3} more`);
+  return lines.join("; ") || null;
 }

@@ -22,6 +22,11 @@ export function coalesce(job: () => Promise<void>): () => Promise<void> {
 /** Tells listeners that something may have changed. */
 export class Signal {
   readonly #listeners = new Set<() => void>();
+  readonly #recheckMs: number;
+
+  constructor(recheckMs = 500) {
+    this.#recheckMs = recheckMs;
+  }
 
   listen(listener: () => void): () => void {
     this.#listeners.add(listener);
@@ -33,7 +38,7 @@ export class Signal {
   }
 
   /**
-   * Checks now, after each raise, and twice a second in case news from another process was missed.
+   * Checks now, after each raise, and at intervals in case news from another process was missed.
    * False when time ran out or the wait was aborted.
    */
   async until(check: () => Promise<boolean>, timeoutMs: number, abort?: AbortSignal): Promise<boolean> {
@@ -50,7 +55,7 @@ export class Signal {
         if (await check()) return true;
         const left = deadline - performance.now();
         if (left <= 0 || abort?.aborted) return false;
-        const timer = setTimeout(onNews, Math.min(left, 500));
+        const timer = setTimeout(onNews, Math.min(left, this.#recheckMs));
         await news;
         clearTimeout(timer);
         await new Promise(setImmediate);

@@ -8,7 +8,7 @@ import type { Db } from "../store/schema.js";
 import { changeTransport, readTransport } from "../store/transports.js";
 import { attemptMail } from "./attempt.js";
 import { type Claim, claimMail, firstDueMail } from "./claim.js";
-import { pauseTransport, resumeTransport, takeProbe } from "./pause.js";
+import { isSwitchedOff, pauseTransport, resumeTransport, takeProbe } from "./pause.js";
 import { type Line, type Transport, TransportFault } from "./transports/transport.js";
 
 const AFTER_FAULT_MS = 2 * SECOND;
@@ -69,6 +69,7 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
 
   async function seek(): Promise<{ line: Line; claim: Claim } | "again" | undefined> {
     if (stopped || !(await firstDueMail(store.db, transport, orders.scopes()))) return undefined;
+    if (await isSwitchedOff(store.db)) return undefined;
     const state = await readTransport(store.db, transport.key);
     const wait = Math.max(state.paused_until, state.next_send_at) - clock.now();
     if (wait > 0) return void alarm.ringIn(wait);
@@ -105,7 +106,8 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
   async function claimNext(tx: Db): Promise<Claim | undefined> {
     const now = clock.now();
     const state = await readTransport(tx, transport.key);
-    if (stopped || Math.max(state.paused_until, state.next_send_at) > now) return undefined;
+    if (stopped || (await isSwitchedOff(tx)) || Math.max(state.paused_until, state.next_send_at) > now)
+      return undefined;
     const mail = await firstDueMail(tx, transport, orders.scopes());
     const claim = mail && (await claimMail(outbox, tx, transport, mail, orders.onChangedFile));
     const rate = transport.route === "relay" ? config.settings.rate_per_minute : undefined;

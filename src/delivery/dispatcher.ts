@@ -1,4 +1,5 @@
 // Sleeps until something falls due or the ledger changes, and then starts the work for it.
+
 import { milliseconds, SECOND } from "../core/clock.js";
 import { messageOf } from "../core/errors.js";
 import type { Route } from "../core/mail.js";
@@ -15,6 +16,7 @@ import { dueDigests } from "../store/digests.js";
 import type { Scope } from "../store/leases.js";
 import { registerRelay, unregisterRelay } from "../store/relays.js";
 import { type Courier, createCourier } from "./courier.js";
+import { deliverDueLocally } from "./local.js";
 import { recoverExpiredLeases } from "./outcome.js";
 import { transportFor } from "./transports/choose.js";
 
@@ -55,9 +57,11 @@ export function createDispatcher(outbox: Outbox) {
   }
 
   async function sealDueDigests(): Promise<void> {
-    for (const { dueBy, mailIds } of scopes()) {
+    for (const { dueBy, mailIds, agentId } of scopes()) {
       const due = async () =>
-        (await dueDigests(store.db, config.routes, dueBy)).filter(({ id }) => mailIds?.includes(id) ?? true);
+        (await dueDigests(store.db, config.routes, dueBy)).filter(
+          (mail) => (mailIds?.includes(mail.id) ?? true) && (agentId ?? mail.agent_id) === mail.agent_id,
+        );
       if ((await due()).length === 0) continue;
       // Files that were dropped, edited or deleted before this moment count for the digest.
       await scanner.scan();
@@ -87,6 +91,7 @@ export function createDispatcher(outbox: Outbox) {
     lease: chore(() => recoverExpiredLeases(outbox)),
     receipt: chore(() => fileReceipts(outbox)),
     hold: chore(() => expireHolds(outbox)),
+    local: chore(() => deliverDueLocally(outbox, scopes, scanner.lookAgain)),
     digest: chore(sealDueDigests),
     notice: chore(() => tellOfFailures(clock.now())),
     capture: chore(() => wakeCourier("capture")),
@@ -103,6 +108,7 @@ export function createDispatcher(outbox: Outbox) {
     };
     at(agenda.lease, chores.lease);
     at(agenda.receipt, chores.receipt);
+    if (scopes().length > 0) at(agenda.local, chores.local);
     for (const route of config.routes) {
       const { mail, digest, hold, notice } = agenda.routes[route];
       at(hold, chores.hold);

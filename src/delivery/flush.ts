@@ -1,6 +1,7 @@
 // Sends what is due, once each, and waits for the results.
+
 import { MailroomError, quote } from "../core/errors.js";
-import type { Route } from "../core/mail.js";
+import { OWNER, type Route } from "../core/mail.js";
 import { currentPause, describePause } from "../outbox/entries.js";
 import type { Outbox } from "../outbox/outbox.js";
 import { checkWritable } from "../outbox/policy.js";
@@ -11,6 +12,7 @@ import { findEntries } from "../store/entries.js";
 import type { Scope } from "../store/leases.js";
 import { getMails, hurryMails } from "../store/mails.js";
 import { FIRST_NOTICE_WINDOW } from "../store/notices.js";
+import { SWITCH } from "../store/transports.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { hurryProbe, isResting } from "./pause.js";
 
@@ -19,6 +21,8 @@ const PROGRESS_GAP_MS = 100;
 export interface FlushOrder {
   /** Unset for everything that is due. */
   ids?: string[];
+  /** Unset for the operator, whose flush is for everyone's mail. */
+  agentId?: string;
   /** With no `ids`, only these digests are closed early; by default, all that have no time of their own. */
   digestsOf?: string[];
   timeoutMs: number;
@@ -37,7 +41,7 @@ export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order:
   checkWritable(config);
   const deadline = performance.now() + order.timeoutMs;
   const left = () => deadline - performance.now();
-  const ids = order.ids && (await checkedIds(outbox, order.ids));
+  const ids = order.ids && (await checkedIds(outbox, order.ids, order.agentId));
   const entryIds = new Set(ids);
   const unfinished = new Set<string>();
 
@@ -45,6 +49,7 @@ export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order:
   let scanFault: unknown;
   dispatcher.scanner
     .scan((finding, path) => {
+      if ((order.agentId ?? OWNER) !== OWNER) return;
       if (finding.entryId && !ids) entryIds.add(finding.entryId);
       if (finding.unfinished) unfinished.add(path);
     })
@@ -59,11 +64,11 @@ export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order:
   await store.changes.until(async () => scanned, Math.max(left(), 1000), order.signal);
   if (scanFault) throw scanFault;
 
-  const hurried = ids ? await mailIdsOf(outbox, ids) : await closableDigests(outbox, order.digestsOf);
+  const hurried = ids ? await mailIdsOf(outbox, ids) : await closableDigests(outbox, order);
   if (hurried.length > 0) await store.write((tx) => hurryMails(tx, hurried, clock.now()));
   if (!order.digestsOf) await hurryProbe(outbox, await currentPause(outbox));
   const dueBy = clock.now();
-  if (!ids) for (const id of await dueEntryIds(store.db, dueBy)) entryIds.add(id);
+  if (!ids) for (const id of await dueEntryIds(store.db, { dueBy, agentId: order.agentId })) entryIds.add(id);
   let settled = await sendAndWait(outbox, dispatcher, dueBy, { ...order, ids, timeoutMs: left() });
 
   const notices = settled ? await dispatcher.tellOfFailures(clock.now() + FIRST_NOTICE_WINDOW) : [];
@@ -87,7 +92,7 @@ export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order:
 async function sendAndWait(outbox: Outbox, dispatcher: Dispatcher, dueBy: number, order: FlushOrder): Promise<boolean> {
   const { store } = outbox;
   const { ids, onProgress } = order;
-  const scope: Scope = { dueBy, mailIds: ids && (await mailIdsOf(outbox, ids)) };
+  const scope: Scope = { dueBy, agentId: order.agentId, mailIds: ids && (await mailIdsOf(outbox, ids)) };
   const total = onProgress ? await countUnsettledMail(store.db, outbox.config.routes, scope) : 0;
   let told = { done: -1, at: 0 };
   const tell = (done: number) => {
@@ -118,6 +123,7 @@ async function sendAndWait(outbox: Outbox, dispatcher: Dispatcher, dueBy: number
 /** There is no use in waiting for a paused transport. */
 async function movingRoutes(outbox: Outbox): Promise<Route[]> {
   const pause = await currentPause(outbox);
+  if (pause?.key === SWITCH) return [];
   return pause && isResting(pause, outbox.clock.now()) ? ["capture"] : outbox.config.routes;
 }
 
@@ -137,15 +143,16 @@ async function mailIdsOf({ store }: Outbox, entryIds: string[]): Promise<number[
   return [...new Set((await findEntries(store.db, entryIds)).flatMap(({ mail_id }) => mail_id ?? []))];
 }
 
-async function closableDigests(outbox: Outbox, entryIds: string[] | undefined): Promise<number[]> {
-  const open = await digestsWithoutOwnWindow(outbox.store.db, outbox.config.routes);
-  const own = entryIds && (await mailIdsOf(outbox, entryIds));
+async function closableDigests(outbox: Outbox, { digestsOf, agentId }: FlushOrder): Promise<number[]> {
+  const open = await digestsWithoutOwnWindow(outbox.store.db, outbox.config.routes, agentId);
+  const own = digestsOf && (await mailIdsOf(outbox, digestsOf));
   return open.filter((id) => own?.includes(id) ?? true);
 }
 
-async function checkedIds({ store }: Outbox, given: string[]): Promise<string[]> {
+async function checkedIds({ store }: Outbox, given: string[], agentId: string | undefined): Promise<string[]> {
   const ids = given.map((id) => id.trim());
-  const found = new Set((await findEntries(store.db, ids)).map(({ id }) => id));
+  const entries = (await findEntries(store.db, ids)).filter((entry) => (agentId ?? entry.agent_id) === entry.agent_id);
+  const found = new Set(entries.map(({ id }) => id));
   const unknown = ids.find((id) => !found.has(id));
   if (unknown === undefined) return ids;
   throw new MailroomError(

@@ -1,11 +1,13 @@
 // Writes what became of an attempt, or of one whose process died.
-import { pendingAddresses } from "../core/mail.js";
+import { adjustReputation, isHardBounce } from "../agents/reputation.js";
+import { causeOf, isOutside, pendingAddresses, type Verdict } from "../core/mail.js";
+import { queueSentCopy } from "../inbox/sources/sent-copies.js";
 import type { Outbox } from "../outbox/outbox.js";
 import { recordEvent } from "../store/events.js";
 import { expiredLeases, type Handover } from "../store/leases.js";
 import { changeMail, finishMail, NO_LEASE, recipientsOf } from "../store/mails.js";
 import type { Db, MailRow } from "../store/schema.js";
-import { causeOf, type Ruling, ruleOnAttempt } from "./rules.js";
+import { type Ruling, ruleOnAttempt } from "./rules.js";
 
 export interface Outcome extends Handover {
   excused: boolean;
@@ -37,7 +39,10 @@ export async function recordOutcome(
   if (providerId || capturedFile)
     await changeMail(tx, mail.id, { provider_id: providerId, captured_file: capturedFile });
   if (pendingAddresses(recipients).length === 0) {
-    await finishMail(tx, mail, { recipients, error: causeOf(ruling, settings) }, now);
+    const error = ruling.gaveUp
+      ? `Given up after ${settings.retry_hours} hours. ${causeOf(recipients)}`
+      : causeOf(recipients);
+    await finishMail(tx, mail, { recipients, error }, now);
   } else {
     const firstDoubt = repeat && mail.repeat_via === null && verdicts.some(({ result }) => result === "unknown");
     await changeMail(tx, mail.id, {
@@ -50,6 +55,7 @@ export async function recordOutcome(
       ...(excused && mail.round_attempts === 1 ? { round_started_at: null } : {}),
     });
   }
+  if (mail.onward === "relay") await creditOutcome(outbox, tx, mail, verdicts);
   const detail = verdicts.map(({ address, result, response }) => `${address} ${result}: ${response}`).join("\n");
   await recordEvent(
     tx,
@@ -59,6 +65,17 @@ export async function recordOutcome(
     detail || "cut short before the server could accept it",
   );
   return ruling;
+}
+
+async function creditOutcome({ config, clock }: Outbox, tx: Db, mail: MailRow, verdicts: Verdict[]): Promise<void> {
+  const first = !recipientsOf(mail).some((recipient) => isOutside(recipient) && recipient.status === "sent");
+  if (first && verdicts.some(({ result }) => result === "accepted")) {
+    await adjustReputation(tx, config.settings, mail.agent_id, "delivery");
+    await queueSentCopy(tx, config, mail.id, clock.now());
+  }
+  if (verdicts.some(({ result, response }) => result === "refused" && isHardBounce(response))) {
+    await adjustReputation(tx, config.settings, mail.agent_id, "bounce");
+  }
 }
 
 /** Settles the attempts of processes that stopped renewing their leases. */

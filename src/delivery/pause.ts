@@ -1,8 +1,8 @@
 // Pauses a transport that is itself at fault, and lets one process at a time try whether that is over.
-import { milliseconds } from "../core/clock.js";
+import { FOREVER, milliseconds } from "../core/clock.js";
 import { leaseMs, type Outbox } from "../outbox/outbox.js";
 import type { Db, TransportRow } from "../store/schema.js";
-import { changeTransport, readTransport } from "../store/transports.js";
+import { changeTransport, readTransport, SWITCH } from "../store/transports.js";
 import type { TransportFault } from "./transports/transport.js";
 
 // In units of the first retry delay. Providers lock an account that keeps failing to log in.
@@ -44,4 +44,16 @@ export async function hurryProbe({ store, clock }: Outbox, pause: TransportRow |
 
 export function isResting(state: TransportRow, now: number): boolean {
   return state.reason !== null && !state.probing && state.paused_until > now;
+}
+
+/** Stops all mail from leaving, in every process, or lets it go again. Attempts under way finish. */
+export async function setSwitch({ store, log }: Outbox, paused: boolean, actor: string): Promise<void> {
+  const reason = paused ? `All sending was switched off by ${actor}.` : null;
+  await store.write((tx) => changeTransport(tx, SWITCH, { reason, paused_until: paused ? FOREVER : 0 }));
+  log.warn({}, reason ?? `Sending was switched on again by ${actor}.`);
+  store.announce();
+}
+
+export async function isSwitchedOff(db: Db): Promise<boolean> {
+  return (await readTransport(db, SWITCH)).reason !== null;
 }

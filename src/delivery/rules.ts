@@ -40,18 +40,18 @@ export function ruleOnAttempt(before: Recipient[], attempt: Attempt, settings: R
 }
 
 function applyVerdict(recipient: Recipient, { result, response }: Verdict, repeat: boolean): Recipient {
-  const { address } = recipient;
+  const { inDoubt, ...certain } = recipient;
   switch (result) {
     case "accepted":
-      return { address, status: "sent", response };
+      return { ...certain, status: "sent", response };
     case "captured":
-      return { address, status: "captured", response };
+      return { ...certain, status: "captured", response };
     case "deferred":
       return { ...recipient, response };
     case "refused":
       return giveUpOn({ ...recipient, response }, "failed");
     case "unknown":
-      return { address, status: repeat ? "pending" : "uncertain", response, inDoubt: true };
+      return { ...certain, status: repeat ? "pending" : "uncertain", response, inDoubt: true };
   }
 }
 
@@ -59,13 +59,4 @@ function applyVerdict(recipient: Recipient, { result, response }: Verdict, repea
 export function retryDelay(number: number, { retry_base_seconds }: RetrySettings, random = Math.random()): number {
   const base = milliseconds(retry_base_seconds);
   return Math.ceil(Math.min(Math.max(HOUR, base), base * 2 ** (number - 1) * (1 + random / 4)));
-}
-
-/** The cause of a final status other than sent; null when there is none. */
-export function causeOf({ recipients, gaveUp }: Ruling, settings: RetrySettings): string | null {
-  const unsent = recipients.filter(({ status }) => status === "failed" || status === "uncertain");
-  if (unsent.length === 0) return null;
-  const lines = unsent.slice(0, 3).map(({ address, response }) => `${address}: ${response}`);
-  if (unsent.length > 3) lines.push(`and ${unsent.length - 3} more`);
-  return (gaveUp ? `Given up after ${settings.retry_hours} hours. ` : "") + lines.join("; ");
 }

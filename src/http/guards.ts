@@ -1,4 +1,5 @@
 // What a request must pass before it reaches anything: the right Host, a known Origin, and the key.
+
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import type { Context, MiddlewareHandler } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
@@ -8,6 +9,7 @@ import { createFile } from "../core/durable.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { sha256 } from "../core/ids.js";
 import { isLoopback } from "../core/loopback.js";
+import { hostnameOf, isKnownHost } from "./hosts.js";
 
 export function refuse(c: Context, status: ContentfulStatusCode, error: MailroomError): Response {
   return c.json({ error }, status);
@@ -25,19 +27,12 @@ export async function ownerKey({ settings, home, secrets }: Config): Promise<{ k
   return { key, made };
 }
 
-function hostnameOf(url: string): string {
-  return URL.canParse(url) ? new URL(url).hostname : "";
-}
-
 /** Stops a web page from reaching a local server through a name that it controls (DNS rebinding). */
 export function checkHostAndOrigin(settings: Settings, keyless: boolean): MiddlewareHandler {
-  const hosts = [settings.host, ...settings.allowed_hosts].map((name) => hostnameOf(`http://${name}`));
   const origins = settings.allowed_origins.map((origin) => origin.toLowerCase().replace(/\/$/, ""));
   return async (c, next) => {
-    const host = hostnameOf(`http://${c.req.header("host") ?? ""}`);
-    // No DNS answer can rebind a bare address, so a server on every interface may be reached by any of them.
-    const byAddress = !isLoopback(settings.host) && /^[\d.]+$|^\[/.test(host);
-    if (!host || !(isLoopback(host) || byAddress || hosts.includes(host))) {
+    const host = c.req.header("host");
+    if (!isKnownHost(settings, host)) {
       return refuse(
         c,
         403,

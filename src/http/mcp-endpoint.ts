@@ -1,14 +1,17 @@
 // MCP over streamable HTTP. Sessions are kept, because a question to the client's person needs one, and are bounded.
+
 import { randomUUID } from "node:crypto";
 import { WebStandardStreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/webStandardStreamableHttp.js";
 import { isInitializeRequest } from "@modelcontextprotocol/sdk/types.js";
 import { MEGABYTE } from "../config/schema.js";
 import { milliseconds } from "../core/clock.js";
 import { isObject } from "../core/json.js";
+import { OWNER } from "../core/mail.js";
 import { Alarm } from "../core/waiting.js";
 import type { Runtime } from "../mailroom.js";
 import { requestTooLarge } from "../mcp/catalogue.js";
 import { createMcpServer, type McpClient } from "../mcp/server.js";
+import type { Tool } from "../mcp/tool.js";
 
 interface Connection {
   client: McpClient;
@@ -18,7 +21,7 @@ interface Connection {
   listeners: number;
 }
 
-export function createMcpEndpoint(runtime: Runtime) {
+export function createMcpEndpoint(runtime: Runtime, tools: Tool[]) {
   const { settings } = runtime.config;
   const idleMs = milliseconds(settings.session_idle_seconds);
   // In the order of their last use.
@@ -50,7 +53,7 @@ export function createMcpEndpoint(runtime: Runtime) {
   }
 
   async function begin(request: Request, parsedBody: unknown): Promise<Response> {
-    const client = createMcpServer(runtime, "http");
+    const client = createMcpServer(runtime, tools, "http", { agentId: OWNER });
     const transport: WebStandardStreamableHTTPServerTransport = new WebStandardStreamableHTTPServerTransport({
       sessionIdGenerator: randomUUID,
       onsessioninitialized: (id) => keep(id, { client, transport, usedAt: 0, listeners: 0 }),

@@ -1,21 +1,30 @@
 // The HTTP server of `mailroom serve`. It is closed by default.
+
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { createAdaptorServer } from "@hono/node-server";
 import { Hono } from "hono";
+import { consoleRoutes } from "../console/routes.js";
 import { codeOf, MailroomError, messageOf, toMailroomError } from "../core/errors.js";
 import type { Runtime } from "../mailroom.js";
+import { loadTools } from "../mcp/toolsets.js";
+import { metrics, readiness } from "../operator/probes.js";
 import { checkHostAndOrigin, refuse, requireKey } from "./guards.js";
 import { createMcpEndpoint } from "./mcp-endpoint.js";
+import { webhookRoutes } from "./webhooks.js";
 
 /** With no key, anyone who can connect is the owner. */
 export async function listen(runtime: Runtime, key: string | undefined) {
   const { settings } = runtime.config;
-  const mcp = createMcpEndpoint(runtime);
+  const mcp = createMcpEndpoint(runtime, await loadTools(settings));
   const app = new Hono();
   app.get("/healthz", (c) => c.json({ status: "ok" }));
+  app.route("/webhooks", webhookRoutes(runtime));
+  app.get("/readyz", () => readiness(runtime));
+  app.route("/console", consoleRoutes(runtime));
   app.use(checkHostAndOrigin(settings, key === undefined));
   if (key !== undefined) app.use(requireKey(key));
+  app.get("/metrics", () => metrics(runtime));
   app.all("/mcp", (c) => mcp.handle(c.req.raw));
   app.notFound((c) => refuse(c, 404, new MailroomError("not_found", "Nothing is here. MCP is at /mcp.")));
   app.onError((error, c) => {

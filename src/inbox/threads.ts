@@ -1,48 +1,20 @@
-// A thread as callers see it, oldest message first.
+// A thread as one viewer sees it, oldest message first.
 import * as z from "zod";
-import type { Config } from "../config/config.js";
-import { parseMessageIds } from "../core/address.js";
-import { isoTime } from "../core/clock.js";
 import { MailroomError, quote } from "../core/errors.js";
-import { type Part, STATUSES } from "../core/mail.js";
-import { cursorOf, fittingText, jsonBytes, positionOf } from "../core/page.js";
-import type { Db } from "../store/schema.js";
-import { currentThreadId, headersOfThread, messagesOfThread, threadOfMessage } from "../store/threads.js";
-
-const addresses = z.array(z.string());
-
-export const messageSchema = z.object({
-  message_id: z.string(),
-  thread_id: z.string(),
-  from_address: z.string(),
-  from_agent_id: z.string().nullable(),
-  to_addresses: addresses,
-  cc_addresses: addresses,
-  subject: z.string(),
-  body_text: z.string(),
-  offset: z.int().optional().describe("Set when body_text continues a long body from this character"),
-  next_offset: z.int().optional().describe("Set when the body goes on in the next page"),
-  direction: z.enum(["outbound", "inbound"]),
-  delivery_type: z.enum(["internal", "external"]),
-  status: z.enum(STATUSES).optional().describe("For outbound mail: whether it has really gone"),
-  sender_verified: z.boolean(),
-  automated: z.boolean(),
-  attachments: z.array(z.object({ index: z.int(), filename: z.string(), content_type: z.string(), size: z.int() })),
-  in_reply_to: z.string().nullable(),
-  read_at: z.string().nullable(),
-  starred: z.boolean(),
-  created_at: z.string(),
-});
+import { cursorOf, jsonBytes, positionOf } from "../core/page.js";
+import { findVisible, type SeenMessage, visibleTo } from "../store/messages.js";
+import { currentThreadId, threadOfMessage } from "../store/threads.js";
+import { bracketed, messageSchema, messagesThatFit, noticeField, noticeFor, type Reading } from "./messages.js";
 
 export const threadSchema = z.object({
+  ...noticeField,
   thread_id: z.string(),
   subject: z.string(),
-  participant_addresses: addresses,
+  participant_addresses: z.array(z.string()),
   messages: z.array(messageSchema),
   next_cursor: z.string().nullable(),
 });
 
-export type Message = z.output<typeof messageSchema>;
 export type Thread = z.output<typeof threadSchema>;
 
 export interface ThreadQuery {
@@ -51,95 +23,74 @@ export interface ThreadQuery {
   cursor?: string;
 }
 
-const MESSAGES_PER_PAGE = 100;
+const MESSAGES_PER_PAGE = 1000;
 const MOST_PARTICIPANTS = 200;
 
-export async function readThread(db: Db, { settings, secrets }: Config, query: ThreadQuery): Promise<Thread> {
-  const thread_id = await threadIdOf(db, query);
-  const headers = thread_id ? await headersOfThread(db, thread_id) : [];
-  if (!thread_id || !headers[0]) {
+export async function readThread(reading: Reading, query: ThreadQuery): Promise<Thread> {
+  const thread_id = await threadIdOf(reading, query);
+  const rows = thread_id ? await messagesInThread(reading, thread_id) : [];
+  if (!thread_id || !rows[0]) {
     const asked = quote(query.thread_id || query.message_id);
     throw new MailroomError(
       "not_found",
-      `No thread is known for ${asked}. Take a thread_id or message_id from an entry.`,
+      `You have no thread for ${asked}. Take a thread_id or message_id from an entry or a message.`,
     );
   }
-  const everyone = headers.flatMap((row) => [
+  const everyone = rows.flatMap((row) => [
     row.from_address,
     ...JSON.parse(row.to_addresses),
     ...JSON.parse(row.cc_addresses),
   ]);
-  const participant_addresses = [...new Set<string>(everyone)].slice(0, MOST_PARTICIPANTS);
-  const thread: Thread = {
-    thread_id,
-    subject: secrets.redact(headers[0].subject),
-    participant_addresses,
-    messages: [],
-    next_cursor: null,
-  };
+  const participant_addresses = [...new Set<string>(everyone)].filter(Boolean).slice(0, MOST_PARTICIPANTS);
+  const head = { thread_id, subject: reading.config.secrets.redact(rows[0].subject), participant_addresses };
 
-  const [fromSeq = 0, fromOffset = 0] = positionOf(query.cursor);
-  let room = settings.max_result_kb * 1000 - jsonBytes(thread) - 200;
-  for (const row of await messagesOfThread(db, thread_id, fromSeq, MESSAGES_PER_PAGE + 1)) {
-    const offset = row.seq === fromSeq ? fromOffset : 0;
-    const body = secrets.redact(row.body_text).slice(offset);
-    const message = { ...messageOf(row), subject: secrets.redact(row.subject), ...(offset ? { offset } : {}) };
-    room -= jsonBytes(message) + 1;
-    const piece = fittingText(body, Math.max(room, 500));
-    const isFirst = thread.messages.length === 0;
-    // Only a message that is longer than a whole page is split.
-    if (
-      !isFirst &&
-      (jsonBytes(piece) > room || piece.length < body.length || thread.messages.length === MESSAGES_PER_PAGE)
-    ) {
-      return { ...thread, next_cursor: cursorOf(row.seq) };
-    }
-    room -= jsonBytes(piece);
-    if (piece.length < body.length) {
-      const next_offset = offset + piece.length;
-      return {
-        ...thread,
-        messages: [{ ...message, body_text: piece, next_offset }],
-        next_cursor: cursorOf(row.seq, next_offset),
-      };
-    }
-    thread.messages.push({ ...message, body_text: piece });
-  }
-  return thread;
+  const [fromSeq, offset = 0] = positionOf(query.cursor);
+  const rest = rows.slice(
+    Math.max(
+      0,
+      rows.findIndex(({ seq }) => seq === fromSeq),
+    ),
+  );
+  const messages = await messagesThatFit(
+    reading,
+    rest.slice(0, MESSAGES_PER_PAGE),
+    reading.limitBytes - jsonBytes(head),
+    offset,
+  );
+  const cutAt = messages.at(-1)?.next_offset;
+  const next = rest[messages.length - (cutAt ? 1 : 0)];
+  return { ...noticeFor(messages), ...head, messages, next_cursor: next ? cursorOf(next.seq, cutAt ?? 0) : null };
 }
 
-async function threadIdOf(db: Db, { thread_id, message_id }: ThreadQuery): Promise<string | undefined> {
+/** By when they were written, but never before an ancestor: senders' clocks are coarse, and often wrong. */
+export async function messagesInThread(
+  { db, viewer }: Pick<Reading, "db" | "viewer">,
+  threadId: string,
+): Promise<SeenMessage[]> {
+  const rows = await visibleTo(db, viewer).where("messages.thread_id", "=", threadId).orderBy("messages.seq").execute();
+  const byId = new Map(rows.map((row) => [row.message_id, row]));
+  const places = new Map<SeenMessage, number>();
+  const parentOf = (row: SeenMessage) =>
+    (JSON.parse(row.reference_ids) as string[]).map((id) => byId.get(id)).findLast(Boolean);
+  for (const row of rows) {
+    const line = new Set<SeenMessage>();
+    let above: SeenMessage | undefined = row;
+    for (; above && !places.has(above) && !line.has(above); above = parentOf(above)) line.add(above);
+    let place = (above && places.get(above)) ?? Number.NEGATIVE_INFINITY;
+    for (const one of [...line].reverse()) {
+      place = Math.max(one.sent_at, place + 0.01);
+      places.set(one, place);
+    }
+  }
+  return rows.sort((a, b) => (places.get(a) ?? 0) - (places.get(b) ?? 0) || a.seq - b.seq);
+}
+
+async function threadIdOf(
+  { db, viewer }: Reading,
+  { thread_id, message_id }: ThreadQuery,
+): Promise<string | undefined> {
   if (thread_id?.trim()) return currentThreadId(db, thread_id.trim());
   if (!message_id?.trim()) throw new MailroomError("invalid_argument", "Give thread_id or message_id.");
-  const [id = ""] = parseMessageIds(`<${message_id.trim().replace(/^<(.*)>$/, "$1")}>`, "message_id");
-  return threadOfMessage(db, id);
-}
-
-function messageOf(row: Awaited<ReturnType<typeof messagesOfThread>>[number]): Message {
-  const parts: Part[] = JSON.parse(row.attachments);
-  return {
-    message_id: row.message_id,
-    thread_id: row.thread_id,
-    from_address: row.from_address,
-    from_agent_id: null,
-    to_addresses: JSON.parse(row.to_addresses),
-    cc_addresses: JSON.parse(row.cc_addresses),
-    subject: row.subject,
-    body_text: "",
-    direction: row.direction,
-    delivery_type: "external",
-    status: row.state === "collecting" ? "pending" : (row.state ?? undefined),
-    sender_verified: true,
-    automated: false,
-    attachments: parts.map(({ filename, contentType, size }, index) => ({
-      index,
-      filename,
-      content_type: contentType,
-      size,
-    })),
-    in_reply_to: row.in_reply_to,
-    read_at: isoTime(row.created_at),
-    starred: false,
-    created_at: isoTime(row.created_at),
-  };
+  const id = bracketed(message_id);
+  return (await findVisible(db, viewer, id))?.thread_id ?? threadOfMessage(db, id);
 }

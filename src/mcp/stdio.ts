@@ -1,4 +1,5 @@
 // MCP over stdin and stdout.
+
 import { PassThrough } from "node:stream";
 import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js";
 import { MEGABYTE } from "../config/schema.js";
@@ -6,14 +7,16 @@ import { messageOf } from "../core/errors.js";
 import type { Runtime } from "../mailroom.js";
 import { errorResult, requestTooLarge } from "./catalogue.js";
 import { createMcpServer } from "./server.js";
+import { loadTools } from "./toolsets.js";
 
 const EDGE_BYTES = 512;
 
 /** `gone` resolves when the client has closed its end or died. */
-export async function serveStdio(runtime: Runtime) {
+export async function serveStdio(runtime: Runtime, agentId: string) {
   const { settings } = runtime.config;
   const limit = settings.max_request_mb * MEGABYTE;
-  const client = createMcpServer(runtime, "stdio");
+  const client = createMcpServer(runtime, await loadTools(settings), "stdio", { agentId });
+  await client.session.caller.identify();
   const lines = new PassThrough({ objectMode: true });
   const transport = new StdioServerTransport(lines, process.stdout, { maxBufferSize: limit + 1 });
   // The error may quote the line, which may hold anything.

@@ -1,11 +1,18 @@
 // A tool is plain data, free of any SDK's types.
 import type * as z from "zod";
-import type { Session } from "../delivery/session.js";
+import type { Session } from "../session/session.js";
+
+export type ContentBlock =
+  | { type: "text"; text: string }
+  | { type: "image"; data: string; mimeType: string }
+  | { type: "resource_link"; uri: string; name: string; mimeType: string };
 
 /** What an adapter lends a handler for one call. */
 export interface Call {
   session: Session;
   signal: AbortSignal;
+  /** Adds an image or a link to the result. */
+  attach(block: ContentBlock): void;
   /** Unset when the client did not ask for progress. */
   onProgress?(done: number, total: number): void;
   /** Puts a yes-or-no question to the client's person. Unset unless the client can and the operator allows it. */
@@ -19,6 +26,8 @@ export interface Tool<Input extends z.ZodObject = z.ZodObject, Output extends z.
   input: Input;
   output: Output;
   annotations: { readOnlyHint: boolean; destructiveHint: boolean; idempotentHint: boolean; openWorldHint: boolean };
+  /** Set when a tool that is not read-only still serves a read-only caller, by leaving out its change. */
+  servesReaders?: true;
   handler(args: z.output<Input>, call: Call): Promise<z.input<Output>>;
 }
 

@@ -9,9 +9,10 @@ import type { Db, EntryRow } from "../store/schema.js";
 import type { Outbox } from "./outbox.js";
 import { checkWritable } from "./policy.js";
 
-export async function requireEntry(db: Db, id: string): Promise<EntryRow> {
+/** With `agentId`, another's entry reads as one that does not exist. */
+export async function requireEntry(db: Db, id: string, agentId?: string): Promise<EntryRow> {
   const entry = await findEntry(db, id.trim());
-  if (entry) return entry;
+  if (entry && (agentId === undefined || entry.agent_id === agentId)) return entry;
   throw new MailroomError(
     "not_found",
     `No entry has the id ${quote(id)}. Take the id from email_enqueue or outbox_list.`,

@@ -9,7 +9,7 @@ import { MailroomError } from "../core/errors.js";
 import { sha256 } from "../core/ids.js";
 import { readInput } from "../core/input.js";
 import { canonicalJson, checkDepth, type JsonObject } from "../core/json.js";
-import type { Mailbox } from "../core/mail.js";
+import type { Mailbox, Severity } from "../core/mail.js";
 import { parseTime } from "../core/time.js";
 import { type AttachmentFields, type AttachmentSource, attachmentSourceOf } from "./attachments.js";
 import type { EntryFields } from "./fields.js";
@@ -36,6 +36,7 @@ export interface Draft extends Omit<Headers, "from">, Sources {
   digest?: { seconds?: number; cron?: string };
   sendAt?: number;
   notify: string[];
+  severity?: Severity;
   idempotencyKey?: string;
   /** The nested format's `id` and `utc`. */
   producerId?: string;
@@ -85,6 +86,7 @@ export function toDraft(fields: DraftFields, settings: Settings, warnings: strin
     digest: digestOf(fields, context, warnings),
     sendAt: fields.send_at?.trim() ? Math.ceil(parseTime(fields.send_at, "send_at", "refuse")) : undefined,
     notify: [...new Set(mailboxes("notify_error").map(({ address }) => address))],
+    severity: fields.severity,
     idempotencyKey: fields.idempotency_key || undefined,
     producerId: fields.id || undefined,
     writtenAt: fields.utc?.trim() ? parseTime(fields.utc, "utc", "utc") : undefined,

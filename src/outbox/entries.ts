@@ -3,10 +3,10 @@ import { join } from "node:path";
 import * as z from "zod";
 import { relayKey } from "../config/relay.js";
 import { isoTime } from "../core/clock.js";
-import { isWaiting, STATUSES } from "../core/mail.js";
+import { isOutside, isWaiting, STATUSES } from "../core/mail.js";
 import { getMails, recipientsOf } from "../store/mails.js";
 import type { EntryRow, MailRow, TransportRow } from "../store/schema.js";
-import { readTransport } from "../store/transports.js";
+import { readTransport, SWITCH } from "../store/transports.js";
 import { requireEntry } from "./cancel.js";
 import type { Outbox } from "./outbox.js";
 
@@ -16,7 +16,14 @@ export const entrySchema = z.object({
   thread_id: z.string().nullable(),
   status: z.enum(STATUSES),
   subject: z.string(),
-  recipients: z.array(z.object({ address: z.string(), status: z.enum(STATUSES), response: z.string().nullable() })),
+  recipients: z.array(
+    z.object({
+      address: z.string(),
+      status: z.enum(STATUSES),
+      response: z.string().nullable(),
+      report: z.enum(["delivered", "bounced", "complained"]).optional(),
+    }),
+  ),
   attempts: z.int(),
   not_before: z.string().nullable(),
   reason: z.string().nullable(),
@@ -33,14 +40,17 @@ export const CAPTURE_NOTE = `Mail is captured to a file, and nothing leaves this
 const CAPTURED = `Captured to a file, not sent: nothing left this machine. ${HOW_TO_SEND}`;
 const NO_RELAY = "It is for a real transport. This process has none, so it waits for one that has.";
 
-/** Undefined while this process's real transport works, or when it has none. */
+/** Undefined while sending is switched on and this process's real transport, if it has one, works. */
 export async function currentPause({ store, config }: Outbox): Promise<TransportRow | undefined> {
-  const transport = config.relay && (await readTransport(store.db, relayKey(config.relay)));
-  return transport?.reason ? transport : undefined;
+  for (const key of [SWITCH, ...(config.relay ? [relayKey(config.relay)] : [])]) {
+    const transport = await readTransport(store.db, key);
+    if (transport.reason) return transport;
+  }
+  return undefined;
 }
 
-export function describePause(pause: TransportRow): string {
-  return `Sending is paused, and resumes by itself; mail waits and is not lost. ${pause.reason}`;
+export function describePause({ key, reason }: TransportRow): string {
+  return `Sending is paused${key === SWITCH ? "" : ", and resumes by itself"}; mail waits and is not lost. ${reason}`;
 }
 
 export async function describeEntry(outbox: Outbox, id: string): Promise<Entry> {
@@ -67,11 +77,14 @@ function describe(
   const clean = (text: string) => config.secrets.redact(text);
   // The mail was read last, so its state is the newer one.
   const status = !mail ? row.status : mail.state === "collecting" ? "pending" : mail.state;
-  const pause = row.route === "relay" && status === "pending" ? relayPause : undefined;
+  const recipients = mail ? recipientsOf(mail) : [];
+  const leaves = recipients.some(isOutside);
+  const pause =
+    leaves && (row.route === "relay" || relayPause?.key === SWITCH) && status === "pending" ? relayPause : undefined;
   const notBefore = Math.max((status === "pending" ? mail?.due_at : null) ?? 0, pause?.paused_until ?? 0, 0);
   const warnings: string[] = [...JSON.parse(row.warnings), ...JSON.parse(mail?.warnings ?? "[]")];
-  if (isWaiting(status) && row.route === "capture") warnings.push(CAPTURE_NOTE);
-  if (status === "pending" && !config.routes.includes(row.route)) warnings.push(NO_RELAY);
+  if (leaves && isWaiting(status) && row.route === "capture") warnings.push(CAPTURE_NOTE);
+  if (leaves && status === "pending" && !config.routes.includes(row.route)) warnings.push(NO_RELAY);
   if (pause) warnings.push(describePause(pause));
   if (mail?.state === "collecting" && mail.hold_reason)
     warnings.push(`Once the digest closes, it will be held (${mail.hold_reason}).`);
@@ -83,10 +96,11 @@ function describe(
     thread_id: mail?.thread_id ?? null,
     status,
     subject: clean(row.subject),
-    recipients: (mail ? recipientsOf(mail) : []).map((recipient) => ({
+    recipients: recipients.map((recipient) => ({
       address: clean(recipient.address),
       status: recipient.status === "pending" ? status : recipient.status,
       response: recipient.response,
+      ...(recipient.report ? { report: recipient.report } : {}),
     })),
     attempts: mail?.attempts ?? 0,
     not_before: notBefore > clock.now() ? isoTime(notBefore) : null,

@@ -41,6 +41,7 @@ export function entryFileOf({ id, draft, outline, blobs, writtenAt }: Prepared):
     digest_seconds: draft.digest?.seconds,
     digest_cron: draft.digest?.cron,
     send_at: draft.sendAt && isoTime(draft.sendAt),
+    severity: draft.severity,
     idempotency_key: draft.idempotencyKey,
   });
   const { body = "", markdown, html, template, context, notify: notify_error } = draft;

@@ -1,5 +1,7 @@
 // The fields of an entry, as every door takes them. The descriptions are what a model reads.
+
 import * as z from "zod";
+import { SEVERITIES } from "../core/mail.js";
 
 const addresses = z.array(z.string());
 
@@ -42,6 +44,8 @@ export const entryFields = z.object({
   digest_cron: z.string().optional().describe('When it closes, e.g. "0 9 * * * Europe/Berlin"'),
   send_at: z.string().optional().describe("ISO 8601 time with a zone"),
   notify_error: addresses.optional().describe("Addresses to tell if it fails"),
+  severity: z.enum(SEVERITIES).optional().describe("For mailing lists; default info"),
+  queue_if_limited: z.boolean().optional().describe("Over quota, wait in the outbox instead of failing"),
   idempotency_key: z.string().max(256).optional().describe("Repeating a call with the same key never sends twice"),
 });
 

@@ -75,7 +75,7 @@ export async function writeWithFiles(
     }
     committed = await outbox.store.write(async (tx) => {
       if (!(await change(tx))) return false;
-      for (const row of rows) await insertFile(tx, row);
+      for (const row of rows) await insertFile(tx, row, outbox.clock.now());
       return true;
     });
   } finally {

@@ -1,4 +1,5 @@
 // Decides what a new, edited or deleted file in the outbox means, and records it.
+
 import type { BigIntStats } from "node:fs";
 import { basename, join } from "node:path";
 import fs from "fs-extra";
@@ -18,6 +19,7 @@ import { withdrawEntry } from "./cancel.js";
 import { type Draft, fingerprintOf, toDraft } from "./draft.js";
 import { currentSignature, signatureOf, statIfPresent } from "./folder.js";
 import { fieldsOf, parseEntryFile, restingStatusOf, valueAt } from "./formats.js";
+import { checkReplyCap } from "./lineage.js";
 import type { Outbox } from "./outbox.js";
 import { type Origin, type Prepared, prepareEntry } from "./prepare.js";
 import { recordEntry, recordRefusal, replayOf } from "./record.js";
@@ -126,13 +128,8 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
     const now = clock.now();
     if (known) await detach(outbox, tx, known, "Replaced by an edit of its file.");
     const track = (entry_id: string, role: FileRow["role"], close_at: number | null) =>
-      insertFile(tx, { ...file, token: newId(now), entry_id, role, close_at });
-    const replay =
-      draft &&
-      (await replayOf(tx, draft, OWNER).catch((error) =>
-        error instanceof MailroomError ? error : Promise.reject(error),
-      ));
-    const outcome = replay ?? result;
+      insertFile(tx, { ...file, token: newId(now), entry_id, role, close_at }, now);
+    const outcome = await judgeInLedger(outbox, tx, draft, result);
     if (outcome instanceof MailroomError) {
       const refusal = config.secrets.redact([outcome.message, ...warnings].join(" "));
       const entryId = await recordRefusal(tx, origin, salvage(json, path, config.settings), refusal, now);
@@ -148,6 +145,19 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
     await track(outcome.id, "dropped", null);
     return { entryId: outcome.id, warnings: outcome.warnings };
   });
+}
+
+/** The checks that hold only inside the transaction: an earlier entry that this repeats, or a refusal. */
+async function judgeInLedger(outbox: Outbox, tx: Db, draft: Draft | undefined, result: Prepared | MailroomError) {
+  try {
+    const replay = draft && (await replayOf(tx, draft, OWNER));
+    if (replay || result instanceof MailroomError) return replay ?? result;
+    await checkReplyCap(outbox, tx, result);
+    return result;
+  } catch (error) {
+    if (error instanceof MailroomError) return error;
+    throw error;
+  }
 }
 
 export function examineAbsence(outbox: Outbox, path: string): Recording {

@@ -23,11 +23,11 @@ const DEFAULT_LIMIT = 20;
 const MOST_PER_PAGE = 1000;
 
 /** `limitBytes` is Infinity for a reader that is not a model. */
-export async function listOutbox(outbox: Outbox, query: ListQuery, limitBytes: number) {
+export async function listOutbox(outbox: Outbox, query: ListQuery, agentId: string | undefined, limitBytes: number) {
   const ids = query.ids?.length ? query.ids.map((id) => id.trim()) : undefined;
   const limit = Math.min(query.limit ?? Math.max(DEFAULT_LIMIT, ids?.length ?? 0), MOST_PER_PAGE);
   const [before] = positionOf(query.cursor);
-  const rows = await listEntries(outbox.store.db, { status: query.status, ids, before, limit: limit + 1 });
+  const rows = await listEntries(outbox.store.db, { agentId, status: query.status, ids, before, limit: limit + 1 });
   const entries = fitting(await describeEntries(outbox, rows.slice(0, limit)), limitBytes);
   const last = rows[entries.length - 1];
   return { entries, next_cursor: last && rows.length > entries.length ? cursorOf(last.seq) : null };
@@ -50,6 +50,7 @@ export async function reportOn(outbox: Outbox, ids: string[], limitBytes: number
 }
 
 export interface EntryDetails extends Entry {
+  agent_id: string;
   door: string;
   /** Exactly what leaves; null until it is composed. Secrets in it are shown as [secret]. */
   mail: ShownMail | null;
@@ -66,6 +67,7 @@ export async function showEntry(outbox: Outbox, id: string): Promise<EntryDetail
   const frozen = mail?.content_hash ? await readFrozenMail(store, mail) : undefined;
   return {
     ...(await describeEntry(outbox, row.id)),
+    agent_id: row.agent_id,
     door: row.door,
     mail: frozen ? config.secrets.redactAll(showLetter(frozen)) : null,
     content_hash: mail?.content_hash ?? null,

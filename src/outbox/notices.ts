@@ -1,6 +1,7 @@
 // Tells the `notify_error` addresses of failures, in one mail for each address.
+import { identify } from "../agents/identity.js";
 import { MailroomError, toMailroomError } from "../core/errors.js";
-import { OWNER, type Route } from "../core/mail.js";
+import type { Route } from "../core/mail.js";
 import { recordEvent } from "../store/events.js";
 import { markTold, type NoticeSummary, nextNoticeGroup } from "../store/notices.js";
 import type { Db, NoticeRow } from "../store/schema.js";
@@ -32,7 +33,15 @@ async function admitNotice(outbox: Outbox, first: NoticeRow, group: NoticeRow[])
   try {
     const { subject, body } = wordNotice(group);
     const fields = { to: [first.address], subject: config.secrets.redact(subject), body: config.secrets.redact(body) };
-    const origin = { door: "notice" as const, agentId: OWNER, actor: "dispatcher", route: first.route };
+    const { agentId, rules } = await identify(store.db, config, { agentId: first.agent_id });
+    const origin = {
+      door: "notice" as const,
+      agentId,
+      rules,
+      actor: "dispatcher",
+      route: first.route,
+      automated: true,
+    };
     const draft = toDraft(fields, config.settings, []);
     return (await admitEntry(outbox, draft, origin, [], (tx) => tell(tx, "notice", `queued for ${first.address}`))).id;
   } catch (error) {

@@ -1,53 +1,57 @@
-// Fills in what a draft leaves open: its sender, its thread's headers, its attachments' content and its log.
+// Fills in what a draft leaves open: its recipients, its sender, its thread, its attachments' content and its log.
+import { senderFor } from "../agents/addresses.js";
+import type { Rule } from "../agents/identity.js";
 import type { Outline } from "../compose/letter.js";
-import { type Config, defaultSender } from "../config/config.js";
-import { MailroomError } from "../core/errors.js";
-import type { Route } from "../core/mail.js";
+import type { Config } from "../config/config.js";
+import { isOutside, type Recipient, type Route } from "../core/mail.js";
 import { type Blobs, readBlob } from "../store/blobs.js";
 import type { Store } from "../store/store.js";
-import { ancestryOf, threadOfMessage } from "../store/threads.js";
 import { readAttachments } from "./attachments.js";
 import type { Draft } from "./draft.js";
+import { type Lineage, lineageOf } from "./lineage.js";
+import { recipientsFor } from "./recipients.js";
 
 export interface Surroundings {
   route: Route;
+  agentId: string;
+  /** The sender's own guards. */
+  rules?: Rule[];
+  /** Set for mail that Mailroom itself writes. */
+  automated?: boolean;
   /** Unset for a preview, which opens no ledger. */
   store?: Store;
-  /** The blobs that the entry may name by hash, because it had them before an edit or a retry. */
+  /** The blobs that the entry may name by hash: those it had before an edit or a retry, or those it forwards. */
   keptBlobs?: string[];
   /** The client's recent calls in a thread, as lines. */
   callsIn?(threadId: string): string[];
 }
 
-// RFC 5537 section 3.4.4 trims the same way: the first stays, for it names the thread.
-const MOST_REFERENCES_SENT = 100;
-
-export async function outlineOf(config: Config, draft: Draft, around: Surroundings, blobs: Blobs): Promise<Outline> {
-  const { store, keptBlobs } = around;
-  const { to, cc, bcc, replyTo, subject, inReplyTo, body, markdown, html, template, usage } = draft;
-  const from = draft.from ?? defaultSender(config, around.route);
-  if (!from) {
-    throw new MailroomError(
-      "invalid_argument",
-      "The mail has no sender. Give from, or have the operator set MAILROOM_FROM.",
-    );
-  }
-  const ancestry = inReplyTo ? ((store && (await ancestryOf(store.db, inReplyTo))) ?? [inReplyTo]) : [];
-  const parent = ancestry.at(-1);
-  const earlier = [...ancestry.slice(0, -1), ...draft.references].filter((id) => id !== inReplyTo && id !== parent);
-  const references = [...new Set(earlier), ...ancestry.slice(-1)];
-  references.splice(1, references.length - MOST_REFERENCES_SENT);
-
-  const readKept = (hash: string) => (store && keptBlobs?.includes(hash) ? readBlob(store, hash) : undefined);
-  return {
-    headers: { from, to, cc, bcc, replyTo, subject, inReplyTo: parent, references },
-    ...{ body, markdown, html, template, usage },
-    attachments: await readAttachments(config, draft.attachments, blobs, readKept),
-    log: draft.log && { as: draft.log, text: draft.logContent ?? (await callLog(references.at(-1), around)) },
-  };
+export interface Placed {
+  outline: Outline;
+  recipients: Recipient[];
+  lineage: Lineage;
+  warnings: string[];
 }
 
-async function callLog(parent: string | undefined, { store, callsIn }: Surroundings): Promise<string> {
-  const threadId = parent && store && (await threadOfMessage(store.db, parent));
-  return (threadId && callsIn?.(threadId).join("\n")) || "No earlier Mailroom calls in this thread.";
+export async function outlineOf(config: Config, draft: Draft, around: Surroundings, blobs: Blobs): Promise<Placed> {
+  const { store, keptBlobs, agentId, route } = around;
+  const { to, cc, bcc, replyTo, subject, body, markdown, html, template, usage } = draft;
+  const recipients = await recipientsFor(config, store?.db, draft, agentId);
+  const from = senderFor(config, agentId, draft.from, { route, leaves: recipients.some(isOutside) });
+  const lineage = await lineageOf(store?.db, agentId, draft);
+  const { inReplyTo, references, threadId } = lineage;
+  const autoSubmitted = around.automated ? "auto-generated" : lineage.answers === 2 ? "auto-replied" : undefined;
+
+  const readKept = (hash: string) => (store && keptBlobs?.includes(hash) ? readBlob(store, hash) : undefined);
+  const calls = (threadId && around.callsIn?.(threadId).join("\n")) || "No earlier Mailroom calls in this thread.";
+  const outline: Outline = {
+    headers: { from, to, cc, bcc, replyTo, subject, inReplyTo, references, autoSubmitted },
+    ...{ body, markdown, html, template, usage },
+    attachments: await readAttachments(config, draft.attachments, blobs, readKept),
+    log: draft.log && { as: draft.log, text: draft.logContent ?? calls },
+  };
+  const suppressed = recipients.filter(({ status }) => status === "failed").map(({ address }) => address);
+  const warnings =
+    suppressed.length > 0 ? [`It does not go to ${suppressed.join(", ")}: they are on the suppression list.`] : [];
+  return { outline, recipients, lineage, warnings };
 }

@@ -1,15 +1,21 @@
 // The guards that every entry meets, whichever door it came through.
+
+import { localAddress } from "../agents/addresses.js";
+import type { Rule } from "../agents/identity.js";
 import type { Letter } from "../compose/letter.js";
 import { type Config, defaultSender } from "../config/config.js";
 import { formatMailbox, matchesAny } from "../core/address.js";
 import { MailroomError } from "../core/errors.js";
-import type { Route } from "../core/mail.js";
+import { isOutside, type Mailbox, OWNER, type Recipient, type Route } from "../core/mail.js";
 import type { Blobs } from "../store/blobs.js";
 
 export interface Envelope {
   route: Route;
+  agentId: string;
   sender: string;
-  addresses: string[];
+  recipients: Recipient[];
+  /** Those of the agent, its key and its tier. They add to the home's, and never loosen them. */
+  rules?: Rule[];
 }
 
 export function checkWritable({ settings }: Config): void {
@@ -21,25 +27,51 @@ export function checkWritable({ settings }: Config): void {
 }
 
 /** Throws for mail that may not go. Otherwise gives the reason to hold it, or null. */
-export function judgeEnvelope(config: Config, { route, sender, addresses }: Envelope): string | null {
+export function judgeEnvelope(
+  config: Config,
+  { route, agentId, sender, recipients, rules = [] }: Envelope,
+): string | null {
   const { allow_from, allow_recipients, approval } = config.settings;
-  const isOwner = sender.toLowerCase() === defaultSender(config, route)?.address.toLowerCase();
-  if (!isOwner && !matchesAny(sender, allow_from)) {
+  const own = [defaultSender(config, route)?.address.toLowerCase(), localAddress(config, OWNER)];
+  if (agentId === OWNER && !own.includes(sender.toLowerCase()) && !matchesAny(sender, allow_from)) {
     throw new MailroomError(
       "sender_not_allowed",
       `from: ${sender} is not a permitted sender (MAILROOM_ALLOW_FROM). Leave from out, or use one that account_get lists.`,
     );
   }
-  const unlisted = addresses.filter((address) => !matchesAny(address, allow_recipients));
-  const named = unlisted.slice(0, 5).join(", ") + (unlisted.length > 5 ? ` and ${unlisted.length - 5} more` : "");
-  if (unlisted.length > 0 && approval !== "unlisted") {
-    throw new MailroomError(
-      "recipient_not_allowed",
-      `Mail to ${named} is not allowed (MAILROOM_ALLOW_RECIPIENTS). Leave them out, or ask the operator to add them.`,
-    );
+  const home: Rule = { source: "MAILROOM_ALLOW_RECIPIENTS", allow: allow_recipients, approval };
+  const holds = [home, ...rules].map((rule) =>
+    judgeByRule(config, { ...rule, approval: rule.approval ?? approval }, recipients),
+  );
+  return holds.find((reason) => reason !== null) ?? null;
+}
+
+function judgeByRule(
+  { settings }: Config,
+  { source, allow, approval, outside }: Rule,
+  recipients: Recipient[],
+): string | null {
+  const name = (some: Recipient[]) =>
+    some
+      .slice(0, 5)
+      .map(({ address }) => address)
+      .join(", ") + (some.length > 5 ? ` and ${some.length - 5} more` : "");
+  const outsiders = recipients.filter(isOutside);
+  if (outside === false && outsiders.length > 0) {
+    const message = `Mail to ${name(outsiders)} is not allowed: ${source} may write only to agents. Ask the operator for another tier.`;
+    throw new MailroomError("recipient_not_allowed", message);
   }
-  if (unlisted.length > 0) return `approval: the allow-list lacks ${named}`;
-  return approval === "external" ? "approval: all outside mail waits for a person" : null;
+  // A list that says nothing of the local domain is about what leaves.
+  const coversAgents = allow?.length === 0 || allow?.some((pattern) => pattern.endsWith(`@${settings.domain}`));
+  const unlisted = allow
+    ? (coversAgents ? recipients : outsiders).filter(({ address }) => !matchesAny(address, allow))
+    : [];
+  if (unlisted.length > 0 && approval !== "unlisted") {
+    const message = `Mail to ${name(unlisted)} is not allowed (${source}). Leave them out, or ask the operator to add them.`;
+    throw new MailroomError("recipient_not_allowed", message);
+  }
+  if (unlisted.length > 0) return `approval: the allow-list lacks ${name(unlisted)}`;
+  return approval === "external" && outsiders.length > 0 ? "approval: all outside mail waits for a person" : null;
 }
 
 const PRIVATE_KEY =
@@ -79,10 +111,10 @@ export function judgeContent(config: Config, letter: Partial<Letter>, blobs: Blo
 const RESEND_MOST_IN_TO = 50;
 
 /** Refuses now what the transport is known to refuse later. */
-export function checkTransportFit({ relay }: Config, route: Route, inTo: number): void {
+export function checkTransportFit({ relay }: Config, route: Route, to: Mailbox[], recipients: Recipient[]): void {
   if (route !== "relay" || relay?.kind !== "resend") return;
-  if (inTo === 0) throw new MailroomError("invalid_argument", "Resend needs at least one address in to.");
-  if (inTo > RESEND_MOST_IN_TO) {
+  const outside = new Set(recipients.filter(isOutside).map(({ address }) => address));
+  if (to.filter(({ address }) => outside.has(address)).length > RESEND_MOST_IN_TO) {
     throw new MailroomError("too_large", `Resend takes at most ${RESEND_MOST_IN_TO} addresses in to. Split the mail.`);
   }
 }

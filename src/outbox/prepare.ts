@@ -11,15 +11,16 @@ import { addBlob, type Blobs, readJsonBlob } from "../store/blobs.js";
 import { findOpenDigest } from "../store/digests.js";
 import { firstEntryOfMail } from "../store/entries.js";
 import { type DigestWindow, digestKeyOf, digestWindowOf } from "./digest-window.js";
-import { addressesOf, type Draft } from "./draft.js";
+import type { Draft } from "./draft.js";
 import type { Outbox } from "./outbox.js";
-import { outlineOf, type Surroundings } from "./outline.js";
+import { outlineOf, type Placed, type Surroundings } from "./outline.js";
 import { checkTransportFit, judgeContent, judgeEnvelope } from "./policy.js";
 
 /** Who brings an entry, and through which door. */
 export interface Origin extends Omit<Surroundings, "store"> {
   door: Door;
-  agentId: string;
+  /** Over quota, the mail waits for room and is not refused. */
+  queueIfLimited?: boolean;
   /** For the audit trail. */
   actor: string;
   /** When a dropped file was made. */
@@ -34,15 +35,13 @@ export interface DigestPiece {
   context: JsonObject;
 }
 
-export interface Prepared {
+export interface Prepared extends Placed {
   id: string;
   messageId: string;
   origin: Origin;
   draft: Draft;
-  outline: Outline;
   writtenAt: number;
   holdReason: string | null;
-  warnings: string[];
   blobs: Blobs;
   content: { frozenHash: string; letter: Letter } | { pieceHash: string; digestKey: string; window: DigestWindow };
 }
@@ -56,16 +55,17 @@ export async function prepareEntry(
   const { config, store, renderer } = outbox;
   const now = outbox.clock.now();
   const blobs: Blobs = new Map();
-  const outline = await outlineOf(config, draft, { ...origin, store }, blobs);
+  const placed = await outlineOf(config, draft, { ...origin, store }, blobs);
+  const { outline, recipients } = placed;
   const sender = outline.headers.from.address;
-  const envelopeHold = judgeEnvelope(config, { route: origin.route, sender, addresses: addressesOf(draft) });
-  checkTransportFit(config, origin.route, draft.to.length);
+  const envelopeHold = judgeEnvelope(config, { ...origin, sender, recipients });
+  checkTransportFit(config, origin.route, draft.to, recipients);
 
   const id = origin.id ?? newId(now);
   const messageId = newMessageId(id, sender);
   const writtenAt = draft.writtenAt ?? origin.writtenAt ?? now;
-  const warnings = [...earlierWarnings, ...unreachableNotices(outbox, draft)];
-  const common = { id, messageId, origin, draft, outline, writtenAt, warnings, blobs };
+  const warnings = [...earlierWarnings, ...placed.warnings, ...unreachableNotices(outbox, draft)];
+  const common = { ...placed, id, messageId, origin, draft, writtenAt, warnings, blobs };
 
   if (draft.digest) {
     const digestKey = digestKeyOf(draft, origin.agentId, origin.route);
@@ -104,7 +104,9 @@ async function tryInDigest({ store, renderer, config }: Outbox, key: string, pie
 
 function unreachableNotices({ config: { settings } }: Outbox, draft: Draft): string[] {
   if (settings.approval === "unlisted") return [];
-  const barred = draft.notify.filter((address) => !matchesAny(address, settings.allow_recipients));
+  const barred = draft.notify.filter(
+    (address) => domainOf(address) !== settings.domain && !matchesAny(address, settings.allow_recipients),
+  );
   return barred.length > 0
     ? [`notify_error: the allow-list lacks ${barred.join(", ")}, so no notice can go there.`]
     : [];

@@ -6,12 +6,12 @@ import type { Renderer } from "../compose/templates/renderer.js";
 import type { Config } from "../config/config.js";
 import { formatMailbox } from "../core/address.js";
 import { MailroomError } from "../core/errors.js";
-import { OWNER } from "../core/mail.js";
+import { isOutside } from "../core/mail.js";
 import type { Blobs } from "../store/blobs.js";
 import { digestKeyOf, digestWindowOf } from "./digest-window.js";
-import { addressesOf, type Draft } from "./draft.js";
+import type { Draft } from "./draft.js";
 import { outlineOf, type Surroundings } from "./outline.js";
-import { checkTransportFit, checkWritable, judgeContent, judgeEnvelope } from "./policy.js";
+import { checkTransportFit, checkWritable, type Envelope, judgeContent, judgeEnvelope } from "./policy.js";
 
 const addresses = z.array(z.string());
 
@@ -82,32 +82,37 @@ export async function previewDrafts(
   const groups = new Map<string | number, Draft[]>();
   const ordered = drafts.toSorted((a, b) => (a.writtenAt ?? Number.MAX_VALUE) - (b.writtenAt ?? Number.MAX_VALUE));
   for (const [index, draft] of ordered.entries()) {
-    const key = draft.digest ? digestKeyOf(draft, OWNER, around.route) : index;
+    const key = draft.digest ? digestKeyOf(draft, around.agentId, around.route) : index;
     groups.set(key, [...(groups.get(key) ?? []), draft]);
     if (draft.digest) await digestWindowOf(draft, config.settings, Date.now(), Date.now());
   }
   const previews: Preview[] = [];
   for (const group of groups.values()) {
     const attached: Blobs = new Map();
-    const outline = await outlineOf(config, group.at(-1) as Draft, around, attached);
+    const { outline, recipients, ...placed } = await outlineOf(config, group.at(-1) as Draft, around, attached);
     const context = group.reduce((merged, draft) => merged.add(draft.context), new DigestContext()).value();
     const { letter, blobs, warnings } = await composeLetter(renderer, config.settings, outline, context);
     previews.push({
       mail: showLetter(letter),
-      policy: ruleOn(config, letter, new Map([...attached, ...blobs]), around),
-      warnings,
+      policy: ruleOn(config, letter, new Map([...attached, ...blobs]), {
+        ...around,
+        sender: letter.from.address,
+        recipients,
+      }),
+      warnings: [...placed.warnings, ...warnings],
     });
   }
   return previews;
 }
 
-function ruleOn(config: Config, letter: Letter, blobs: Blobs, { route }: Surroundings): Preview["policy"] {
+function ruleOn(config: Config, letter: Letter, blobs: Blobs, envelope: Envelope): Preview["policy"] {
   try {
     checkWritable(config);
-    const envelopeHold = judgeEnvelope(config, { route, sender: letter.from.address, addresses: addressesOf(letter) });
-    checkTransportFit(config, route, letter.to.length);
+    const envelopeHold = judgeEnvelope(config, envelope);
+    checkTransportFit(config, envelope.route, letter.to, envelope.recipients);
     const reason = judgeContent(config, letter, blobs) ?? envelopeHold;
-    return { action: reason ? "hold" : route === "relay" ? "send" : "capture", reason };
+    const isCaptured = envelope.route === "capture" && envelope.recipients.some(isOutside);
+    return { action: reason ? "hold" : isCaptured ? "capture" : "send", reason };
   } catch (error) {
     if (error instanceof MailroomError) return { action: "refuse", reason: `${error.code}: ${error.message}` };
     throw error;

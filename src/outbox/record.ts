@@ -1,17 +1,20 @@
 // The second half of admission: the rows of an entry, all in one transaction.
-import type { Headers, Letter } from "../compose/letter.js";
+
+import { chargeQuota, checkNotFrozen } from "../agents/quota.js";
+import type { Letter } from "../compose/letter.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { newId } from "../core/ids.js";
-import type { Recipient } from "../core/mail.js";
 import { insertSmallBlobs } from "../store/blobs.js";
 import { closeDigest, DIGEST_REASON, findOpenDigest } from "../store/digests.js";
 import { endEntryAlone, findEntryByKey, insertEntry, releaseKey } from "../store/entries.js";
 import { recordEvent } from "../store/events.js";
-import { changeMail, insertMail, queuedState } from "../store/mails.js";
-import type { Db, EntryRow, MailRow } from "../store/schema.js";
-import { insertMessage, linkThread } from "../store/threads.js";
+import { changeMail, getMail, queuedState } from "../store/mails.js";
+import type { Db, EntryRow } from "../store/schema.js";
 import type { DigestWindow } from "./digest-window.js";
-import { addressesOf, type Draft, fingerprintOf } from "./draft.js";
+import { type Draft, fingerprintOf } from "./draft.js";
+import { checkReplyCap } from "./lineage.js";
+import { deliverLocally } from "./local.js";
+import { startMail } from "./new-mail.js";
 import { holdMs, type Outbox } from "./outbox.js";
 import { isSecretHold } from "./policy.js";
 import type { Origin, Prepared } from "./prepare.js";
@@ -41,6 +44,7 @@ export async function replayOf(db: Db, draft: Draft, agentId: string): Promise<E
 export async function recordEntry(outbox: Outbox, tx: Db, prepared: Prepared): Promise<void> {
   const { id, origin, draft, content } = prepared;
   const now = outbox.clock.now();
+  await checkReplyCap(outbox, tx, prepared);
   await insertSmallBlobs(tx, prepared.blobs);
   const mail =
     "letter" in content
@@ -70,6 +74,8 @@ export async function recordEntry(outbox: Outbox, tx: Db, prepared: Prepared): P
   const act = { actor: origin.actor, at: now };
   await recordEvent(tx, { entry_id: id }, act, "enqueued", `door: ${origin.door}`);
   if (mail.status === "held") await recordEvent(tx, { mail_id: mail.id }, act, "held", prepared.holdReason ?? "");
+  if (mail.local && outbox.config.settings.dispatch === "auto")
+    await deliverLocally(tx, await getMail(tx, mail.id), now);
 }
 
 /** A file that cannot be admitted still gets an entry, so that lists and flushes tell of it. */
@@ -80,10 +86,15 @@ export async function recordRefusal(
   error: string,
   now: number,
 ): Promise<string> {
-  const entry = { id: newId(now), route: origin.route, subject: about.subject, notify: JSON.stringify(about.notify) };
+  const entry = {
+    id: newId(now),
+    agent_id: origin.agentId,
+    route: origin.route,
+    subject: about.subject,
+    notify: JSON.stringify(about.notify),
+  };
   await insertEntry(tx, {
     ...entry,
-    agent_id: origin.agentId,
     door: origin.door,
     status: "failed",
     warnings: "[]",
@@ -98,10 +109,12 @@ export async function recordRefusal(
 
 async function queueMail(outbox: Outbox, tx: Db, prepared: Prepared, content: { frozenHash: string; letter: Letter }) {
   const now = outbox.clock.now();
-  const facts = factsOf(prepared);
+  const { overQuota, ...facts } = await chargedFacts(outbox, tx, prepared);
   const queued = queuedState({ ...facts, approved_by: null }, now, holdMs(outbox));
-  const mail = { ...facts, ...queued, content_hash: content.frozenHash };
-  return { id: await startMail(tx, mail, content.letter, now), status: queued.state };
+  const reason = overQuota && queued.state === "pending" ? QUOTA_REASON : queued.reason;
+  const mail = { ...facts, ...queued, reason, content_hash: content.frozenHash };
+  const id = await startMail(outbox, tx, mail, content.letter, prepared.lineage);
+  return { id, status: queued.state, local: queued.route === "local" && queued.due_at <= now };
 }
 
 async function joinDigest(
@@ -110,71 +123,51 @@ async function joinDigest(
   prepared: Prepared,
   piece: { digestKey: string; window: DigestWindow },
 ) {
-  const now = outbox.clock.now();
   const { digestKey, window } = piece;
   const own = { due_at: window.closesAt, own_window: Number(window.own) };
   const open = await findOpenDigest(tx, digestKey);
   if (open && open.digest_size < outbox.config.settings.max_digest_entries) {
+    await checkNotFrozen(tx, prepared.origin.agentId);
     await changeMail(tx, open.id, {
-      ...(window.own && !open.own_window ? own : {}),
+      ...(window.own && !open.own_window ? { ...own, due_at: Math.max(own.due_at, open.send_at ?? 0) } : {}),
       digest_size: open.digest_size + 1,
       hold_reason: isSecretHold(open.hold_reason) ? open.hold_reason : (prepared.holdReason ?? open.hold_reason),
     });
-    return { id: open.id, status: "pending" as const };
+    return { id: open.id, status: "pending" as const, local: false };
   }
   if (open) await closeDigest(tx, open.id);
-  const digest = { ...factsOf(prepared), ...own, digest_key: digestKey, digest_size: 1 };
-  const id = await startMail(
-    tx,
-    { ...digest, state: "collecting", reason: DIGEST_REASON },
-    prepared.outline.headers,
-    now,
-  );
-  return { id, status: "pending" as const };
+  const { overQuota, ...facts } = await chargedFacts(outbox, tx, prepared);
+  const digest = {
+    ...facts,
+    ...own,
+    due_at: Math.max(own.due_at, facts.send_at ?? 0),
+    digest_key: digestKey,
+    digest_size: 1,
+  };
+  const collecting = {
+    state: "collecting" as const,
+    route: facts.onward,
+    reason: overQuota ? QUOTA_REASON : DIGEST_REASON,
+  };
+  const id = await startMail(outbox, tx, { ...digest, ...collecting }, prepared.outline.headers, prepared.lineage);
+  return { id, status: "pending" as const, local: false };
 }
 
-function factsOf({ origin, draft, messageId, holdReason }: Prepared) {
-  const { agentId: agent_id, route } = origin;
-  return { agent_id, route, message_id: messageId, send_at: draft.sendAt ?? null, hold_reason: holdReason };
-}
+const QUOTA_REASON = "quota: waiting for an hour in which the account has room";
 
-type NewMail = Pick<MailRow, "agent_id" | "route" | "state" | "message_id" | "due_at"> & Partial<MailRow>;
-
-/** Inserts a mail, and its message in the thread that its References name. */
-export async function startMail(
-  tx: Db,
-  mail: NewMail,
-  letter: Headers & Partial<Letter>,
-  now: number,
-): Promise<number> {
-  const thread_id = await linkThread(tx, [...letter.references, mail.message_id], now);
-  const recipients = addressesOf(letter).map((address): Recipient => ({ address, status: "pending", response: null }));
-  const mail_id = await insertMail(tx, {
-    ...{ digest_size: 0, own_window: 0, warnings: "[]", attempts: 0, round_attempts: 0 },
-    ...mail,
-    thread_id,
-    sender: letter.from.address,
-    recipients: JSON.stringify(recipients),
-    created_at: now,
+/** Counts one new mail against its sender's quota, which may put it off. */
+async function chargedFacts(outbox: Outbox, tx: Db, { origin, draft, messageId, holdReason, recipients }: Prepared) {
+  const { agentId: agent_id, route: onward } = origin;
+  // Nobody is there to hear a file's or a notice's refusal.
+  const queue = Boolean(origin.queueIfLimited) || origin.door === "file" || origin.door === "notice";
+  const roomAt = await chargeQuota(tx, outbox.config.settings, agent_id, {
+    now: outbox.clock.now(),
+    sendAt: draft.sendAt,
+    queue,
   });
-  await insertMessage(tx, {
-    message_id: mail.message_id,
-    thread_id,
-    agent_id: mail.agent_id,
-    mail_id,
-    direction: "outbound",
-    from_address: letter.from.address,
-    to_addresses: JSON.stringify(letter.to.map(({ address }) => address)),
-    cc_addresses: JSON.stringify(letter.cc.map(({ address }) => address)),
-    subject: letter.subject,
-    ...messageContentOf(letter),
-    in_reply_to: letter.inReplyTo ?? null,
-    reference_ids: JSON.stringify(letter.references),
-    created_at: now,
-  });
-  return mail_id;
-}
-
-export function messageContentOf({ text = "", parts = [] }: Partial<Letter>) {
-  return { body_text: text, attachments: JSON.stringify(parts.filter((part) => !part.cid)) };
+  return {
+    ...{ agent_id, onward, message_id: messageId, hold_reason: holdReason, recipients: JSON.stringify(recipients) },
+    send_at: roomAt ?? draft.sendAt ?? null,
+    overQuota: roomAt !== undefined,
+  };
 }

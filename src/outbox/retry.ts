@@ -1,6 +1,9 @@
 // Sends an entry again because someone asked.
+
 import { basename, join } from "node:path";
 import fs from "fs-extra";
+import type { Rule } from "../agents/identity.js";
+import { checkNotFrozen } from "../agents/quota.js";
 import { ignoring } from "../core/durable.js";
 import { MailroomError } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
@@ -19,6 +22,7 @@ import { fieldsOf, OUTCOME_KEYS, parseEntryFile, withoutKeys } from "./formats.j
 import { holdMs, type Outbox } from "./outbox.js";
 import { checkWritable, judgeEnvelope } from "./policy.js";
 import { CAUSE_SUFFIX, settleReceipts, summaryOf } from "./receipts.js";
+import { checkSuppressions } from "./recipients.js";
 
 const OBSTACLES: Partial<Record<Status, string>> = {
   held: "it waits for a person's approval, which no retry can give",
@@ -29,22 +33,22 @@ const OBSTACLES: Partial<Record<Status, string>> = {
 };
 
 /** Gives the id to report on, which differs only when a refused file turns out to repeat another entry. */
-export async function retryEntry(outbox: Outbox, id: string, actor: string): Promise<string> {
+export async function retryEntry(outbox: Outbox, id: string, actor: string, rules: Rule[]): Promise<string> {
   const { store, clock } = outbox;
   checkWritable(outbox.config);
   const entry = await requireEntry(store.db, id);
   const obstacle = OBSTACLES[entry.status];
   if (obstacle) throw new MailroomError("invalid_state", `Entry ${entry.id} cannot be retried: ${obstacle}.`);
-  if (entry.mail_id === null) return admitAfresh(outbox, entry.id, actor);
+  if (entry.mail_id === null) return admitAfresh(outbox, entry.id, actor, rules);
 
   const mail = await getMail(store.db, entry.mail_id);
-  if (mail.finished_at !== null) await requeue(outbox, mail, actor);
+  if (mail.finished_at !== null) await requeue(outbox, mail, actor, rules);
   else if (mail.state === "pending") await store.write((tx) => hurryMails(tx, [mail.id], clock.now()));
   store.announce();
   return entry.id;
 }
 
-async function requeue(outbox: Outbox, mail: MailRow, actor: string): Promise<void> {
+async function requeue(outbox: Outbox, mail: MailRow, actor: string, rules: Rule[]): Promise<void> {
   const { store, config, clock } = outbox;
   const owed = recipientsOf(mail).filter(({ status }) => status === "failed" || status === "uncertain");
   if (owed.length === 0 || mail.content_hash === null) {
@@ -55,10 +59,14 @@ async function requeue(outbox: Outbox, mail: MailRow, actor: string): Promise<vo
   }
   // Policy may have tightened since admission.
   const hold = judgeEnvelope(config, {
-    route: mail.route,
+    route: mail.onward,
+    agentId: mail.agent_id,
     sender: mail.sender,
-    addresses: owed.map(({ address }) => address),
+    recipients: owed,
+    rules,
   });
+  await checkNotFrozen(store.db, mail.agent_id);
+  await checkSuppressions(store.db, owed);
   const ids = (await entriesOfMail(store.db, mail.id)).map(({ id }) => id);
   await settleReceipts(outbox, ids);
   const entries = await entriesOfMail(store.db, mail.id);
@@ -94,7 +102,7 @@ async function requeue(outbox: Outbox, mail: MailRow, actor: string): Promise<vo
 }
 
 /** For an entry that never became a mail: its kept file is read again, as it now stands. */
-async function admitAfresh(outbox: Outbox, id: string, actor: string): Promise<string> {
+async function admitAfresh(outbox: Outbox, id: string, actor: string, rules: Rule[]): Promise<string> {
   const { store, config, clock } = outbox;
   await settleReceipts(outbox, [id]);
   const entry = await requireEntry(store.db, id);
@@ -107,7 +115,7 @@ async function admitAfresh(outbox: Outbox, id: string, actor: string): Promise<s
   }
   const draft = toDraft(fieldsOf(json, config.settings, warnings), config.settings, warnings);
   const { door, route, agent_id: agentId } = entry;
-  const origin = { id, door, route, agentId, actor, keptBlobs: JSON.parse(entry.blob_hashes) };
+  const origin = { id, door, route, agentId, actor, rules, keptBlobs: JSON.parse(entry.blob_hashes) };
   const admission = await admitEntry(outbox, draft, origin, warnings, (tx) =>
     recordEvent(tx, { entry_id: id }, { actor, at: clock.now() }, "retried", "it was failed"),
   );

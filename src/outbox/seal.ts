@@ -10,12 +10,13 @@ import { closeDigest, DIGEST_REASON, moveEntries } from "../store/digests.js";
 import { endEntryAlone, entriesOfMail } from "../store/entries.js";
 import { recordEvent } from "../store/events.js";
 import { abandonMail, changeMail, getMail, queuedState } from "../store/mails.js";
+import { fillMessage } from "../store/messages.js";
 import type { Db, EntryRow, MailRow } from "../store/schema.js";
-import { fillMessage } from "../store/threads.js";
+import { lineageOf } from "./lineage.js";
+import { attachmentsOf, startMail } from "./new-mail.js";
 import { holdMs, type Outbox } from "./outbox.js";
 import { judgeContent } from "./policy.js";
 import { type DigestPiece, newMessageId } from "./prepare.js";
-import { messageContentOf, startMail } from "./record.js";
 
 interface Member extends DigestPiece {
   entry: EntryRow;
@@ -51,13 +52,13 @@ export async function sealDigest(outbox: Outbox, digest: MailRow): Promise<void>
     const act = { actor: "dispatcher", at: clock.now() };
     for (const [{ entry }, error] of failed) await endEntryAlone(tx, entry, "failed", error.message, act);
     if (!composed) return abandonMail(tx, mail, "failed", "None of the digest's entries could be composed.", act);
-    await spill(tx, mail, spilled, act.at);
+    await spill(outbox, tx, mail, spilled);
 
     const hold_reason = judgeContent(config, composed.letter, composed.blobs) ?? mail.hold_reason;
     const queued = queuedState({ ...mail, hold_reason }, act.at, holdMs(outbox));
     const digest_size = members.length - failed.size - spilled.length;
     await insertSmallBlobs(tx, composed.blobs);
-    await fillMessage(tx, mail.id, messageContentOf(composed.letter));
+    await fillMessage(tx, mail.id, composed.letter.text, attachmentsOf(composed.letter));
     await changeMail(tx, mail.id, {
       ...queued,
       // It keeps its place in the queue, and in the flush that closed it.
@@ -129,16 +130,29 @@ function outlineOf(group: Member[]) {
   return latest.outline;
 }
 
-async function spill(tx: Db, mail: MailRow, spilled: Member[], now: number): Promise<void> {
+async function spill(outbox: Outbox, tx: Db, mail: MailRow, spilled: Member[]): Promise<void> {
   if (spilled.length === 0) return;
-  const { agent_id, route, due_at, send_at, own_window, hold_reason } = mail;
-  const next = { agent_id, route, due_at, send_at, own_window, hold_reason, digest_size: spilled.length };
-  const message_id = newMessageId(newId(now), mail.sender);
+  const { agent_id, route, onward, recipients, due_at, send_at, own_window, hold_reason } = mail;
+  const next = {
+    agent_id,
+    route,
+    onward,
+    recipients,
+    due_at,
+    send_at,
+    own_window,
+    hold_reason,
+    digest_size: spilled.length,
+  };
+  const message_id = newMessageId(newId(outbox.clock.now()), mail.sender);
+  const { headers } = outlineOf(spilled);
+  const lineage = await lineageOf(tx, agent_id, headers);
   const id = await startMail(
+    outbox,
     tx,
     { ...next, message_id, state: "collecting", reason: DIGEST_REASON },
-    outlineOf(spilled).headers,
-    now,
+    headers,
+    lineage,
   );
   await moveEntries(
     tx,

@@ -8,6 +8,7 @@ import type { Db } from "./schema.js";
 export interface Agenda {
   lease: number | null;
   receipt: number | null;
+  local: number | null;
   routes: Record<Route, { mail: number | null; digest: number | null; hold: number | null; notice: number | null }>;
 }
 
@@ -15,6 +16,7 @@ export async function readAgenda(db: Db, self: string): Promise<Agenda> {
   const { rows } = await sql<Record<string, number | null>>`select
     (select min(lease_until) from mails where state = 'sending' and lease_holder != ${self}) as lease,
     (select min(close_at) from outbox_files where close_at is not null) as receipt,
+    (select min(due_at) from mails where state = 'pending' and route = 'local') as local,
     ${ROUTE_COLUMNS}`.execute(db);
   const at = (name: string) => rows[0]?.[name] ?? null;
   const of = (route: Route) => ({
@@ -23,7 +25,12 @@ export async function readAgenda(db: Db, self: string): Promise<Agenda> {
     hold: at(`${route}_held`),
     notice: at(`${route}_notice`),
   });
-  return { lease: at("lease"), receipt: at("receipt"), routes: { capture: of("capture"), relay: of("relay") } };
+  return {
+    lease: at("lease"),
+    receipt: at("receipt"),
+    local: at("local"),
+    routes: { capture: of("capture"), relay: of("relay") },
+  };
 }
 
 // One minimum for each state and route, because that is a single step into the index however long the queue is.
@@ -39,11 +46,12 @@ const ROUTE_COLUMNS = sql.raw(
     .join(", "),
 );
 
-function unsettled(db: Db, routes: Route[], { dueBy, mailIds }: Scope) {
+function unsettled(db: Db, routes: Route[], { dueBy, mailIds, agentId }: Scope) {
   return db
     .selectFrom("mails")
     .where("mails.state", "in", ["collecting", "pending", "held", "sending"])
-    .where("mails.route", "in", routes)
+    .where("mails.route", "in", ["local", ...routes])
+    .$if(agentId !== undefined, (query) => query.where("mails.agent_id", "=", agentId ?? ""))
     .where("mails.due_at", "<=", dueBy)
     .$if(mailIds !== undefined, (query) => query.where("mails.id", "in", mailIds ?? []));
 }
@@ -58,11 +66,12 @@ export async function countUnsettledMail(db: Db, routes: Route[], scope: Scope):
 }
 
 /** The entries of all mail that is due, being sent, or next in its thread. */
-export async function dueEntryIds(db: Db, dueBy: number): Promise<string[]> {
+export async function dueEntryIds(db: Db, { dueBy, agentId }: Scope): Promise<string[]> {
   const rows = await db
     .selectFrom("mails")
     .innerJoin("entries", "entries.mail_id", "mails.id")
     .select("entries.id")
+    .$if(agentId !== undefined, (query) => query.where("mails.agent_id", "=", agentId ?? ""))
     .where("mails.state", "in", ["collecting", "pending", "held", "sending"])
     .where((row) => row.or([row("mails.due_at", "<=", dueBy), row("mails.waits_for", "is not", null)]))
     .execute();

@@ -23,6 +23,7 @@ export async function unfreezeDigest(tx: Db, mail: MailRow, now: number): Promis
   await changeMail(tx, mail.id, {
     ...change,
     state: "collecting",
+    route: mail.onward,
     content_hash: null,
     approved_by: null,
     waits_for: null,
@@ -49,13 +50,14 @@ export function dueDigests(db: Db, routes: Route[], dueBy: number): Promise<Mail
 }
 
 /** The digests that any flush closes. */
-export async function digestsWithoutOwnWindow(db: Db, routes: Route[]): Promise<number[]> {
+export async function digestsWithoutOwnWindow(db: Db, routes: Route[], agentId?: string): Promise<number[]> {
   const rows = await db
     .selectFrom("mails")
     .select("id")
     .where("state", "=", "collecting")
     .where("route", "in", routes)
     .where("own_window", "=", 0)
+    .$if(agentId !== undefined, (query) => query.where("agent_id", "=", agentId ?? ""))
     .execute();
   return rows.map(({ id }) => id);
 }

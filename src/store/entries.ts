@@ -66,9 +66,10 @@ export function firstEntryOfMail(db: Db, mailId: number): Promise<EntryRow | und
 
 export function listEntries(
   db: Db,
-  filter: { status?: Status; ids?: string[]; before?: number; limit: number },
+  filter: { agentId?: string; status?: Status; ids?: string[]; before?: number; limit: number },
 ): Promise<EntryRow[]> {
   let query = db.selectFrom("entries").selectAll().orderBy("seq", "desc").limit(filter.limit);
+  if (filter.agentId) query = query.where("agent_id", "=", filter.agentId);
   if (filter.status) query = query.where("status", "=", filter.status);
   if (filter.ids) query = query.where("id", "in", filter.ids);
   if (filter.before) query = query.where("seq", "<", filter.before);
@@ -79,11 +80,16 @@ export function noEntries(): Record<Status, number> {
   return Object.fromEntries(STATUSES.map((status) => [status, 0])) as Record<Status, number>;
 }
 
-export async function countEntries(db: Db, statuses: readonly Status[] = STATUSES): Promise<Record<Status, number>> {
+export async function countEntries(
+  db: Db,
+  statuses: readonly Status[],
+  agentId?: string,
+): Promise<Record<Status, number>> {
   const rows = await db
     .selectFrom("entries")
     .select((row) => ["status", row.fn.countAll<number>().as("count")])
     .where("status", "in", statuses)
+    .$if(agentId !== undefined, (query) => query.where("agent_id", "=", agentId ?? ""))
     .groupBy("status")
     .execute();
   return Object.assign(noEntries(), Object.fromEntries(rows.map(({ status, count }) => [status, count])));
@@ -97,15 +103,15 @@ export async function statusesOf(db: Db, ids: string[]): Promise<Pick<EntryRow, 
   return rows;
 }
 
-export async function oldestPendingAt(db: Db): Promise<number | undefined> {
+export async function oldestPendingAt(db: Db, agentId?: string): Promise<number | undefined> {
   const query = db.selectFrom("entries").select("created_at").where("status", "=", "pending").orderBy("seq").limit(1);
-  return (await query.executeTakeFirst())?.created_at;
+  return (await (agentId ? query.where("agent_id", "=", agentId) : query).executeTakeFirst())?.created_at;
 }
 
 /** Ends one entry apart from any mail: it was refused at the door, or leaves a digest that goes on without it. */
 export async function endEntryAlone(
   tx: Db,
-  entry: Pick<EntryRow, "id" | "route" | "notify" | "subject">,
+  entry: Pick<EntryRow, "id" | "agent_id" | "route" | "notify" | "subject">,
   status: "failed" | "cancelled",
   error: string,
   act: Act,

@@ -1,11 +1,22 @@
 // The ledger's knowledge of the files that wait in the outbox.
+
 import type { Updateable } from "kysely";
+import { isWaiting } from "../core/mail.js";
 import { inBatches } from "../core/waiting.js";
 import { IDS_PER_QUERY } from "./entries.js";
 import type { Db, FileRow, Tables } from "./schema.js";
 
-export async function insertFile(tx: Db, file: FileRow): Promise<void> {
-  await tx.insertInto("outbox_files").values(file).execute();
+/** Mail between agents is delivered in the transaction that admits it, so its file is finished from the start. */
+export async function insertFile(tx: Db, file: FileRow, now: number): Promise<void> {
+  const entry = await tx
+    .selectFrom("entries")
+    .select("status")
+    .where("id", "=", file.entry_id)
+    .executeTakeFirstOrThrow();
+  await tx
+    .insertInto("outbox_files")
+    .values({ ...file, close_at: isWaiting(entry.status) ? file.close_at : now })
+    .execute();
 }
 
 export async function changeFile(tx: Db, token: string, change: Updateable<Tables["outbox_files"]>): Promise<void> {

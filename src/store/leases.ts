@@ -1,16 +1,18 @@
 // Claims on mail. An attempt's result is written only while its lease is still ours.
-import type { Route, Verdict } from "../core/mail.js";
+import type { Verdict } from "../core/mail.js";
 import { changeMail } from "./mails.js";
-import type { Db, MailRow } from "./schema.js";
+import type { Db, Leg, MailRow } from "./schema.js";
 
 /** The mail that a dispatcher may take. */
 export interface Scope {
   dueBy: number;
   /** Unset for all mail. */
   mailIds?: number[];
+  /** Unset for everyone's. */
+  agentId?: string;
 }
 
-export function nextDueMail(db: Db, route: Route, { dueBy, mailIds }: Scope): Promise<MailRow | undefined> {
+export function nextDueMail(db: Db, route: Leg, { dueBy, mailIds, agentId }: Scope): Promise<MailRow | undefined> {
   return db
     .selectFrom("mails")
     .selectAll()
@@ -18,13 +20,14 @@ export function nextDueMail(db: Db, route: Route, { dueBy, mailIds }: Scope): Pr
     .where("route", "=", route)
     .where("due_at", "<=", dueBy)
     .$if(mailIds !== undefined, (query) => query.where("id", "in", mailIds ?? []))
+    .$if(agentId !== undefined, (query) => query.where("agent_id", "=", agentId ?? ""))
     .orderBy("due_at")
     .orderBy("id")
     .limit(1)
     .executeTakeFirst();
 }
 
-/** Earlier mail of the same thread that is on its way, latest first. Held and scheduled mail delays nothing. */
+/** The same sender's earlier mail in the thread that is on its way, latest first. Held and scheduled mail delays nothing. */
 export function mailAheadInThread(db: Db, mail: MailRow, before: number, now: number) {
   // The casts keep the planner on the thread's index, and off the one that holds the whole queue.
   return db
@@ -33,6 +36,7 @@ export function mailAheadInThread(db: Db, mail: MailRow, before: number, now: nu
     .where("thread_id", "=", mail.thread_id)
     .where("finished_at", "is", null)
     .where("id", "<", before)
+    .where("agent_id", "=", mail.agent_id)
     .where((row) => row(row.cast<string>("state", "text"), "in", ["pending", "sending"]))
     .where((row) => row(row.cast<string>("route", "text"), "=", mail.route))
     .where((row) => row.or([row("send_at", "is", null), row("send_at", "<=", now)]))

@@ -1,11 +1,11 @@
 // Mails in the ledger, and each change of their state but those of an attempt (leases.ts).
 import type { Insertable, Updateable } from "kysely";
-import { giveUpOn, type Recipient, statusOf } from "../core/mail.js";
+import { giveUpOn, isOutside, type Recipient, statusOf } from "../core/mail.js";
 import { inBatches } from "../core/waiting.js";
 import { IDS_PER_QUERY } from "./entries.js";
 import { type Act, recordEvent } from "./events.js";
 import { queueNotices } from "./notices.js";
-import type { Db, MailRow, Tables } from "./schema.js";
+import type { Db, Leg, MailRow, Tables } from "./schema.js";
 
 export type MailChange = Updateable<Tables["mails"]>;
 
@@ -30,6 +30,10 @@ export async function getMails(db: Db, ids: (number | null)[]): Promise<Map<numb
       mails.set(mail.id, mail);
   }
   return mails;
+}
+
+export function findMailByProviderId(db: Db, providerId: string): Promise<MailRow | undefined> {
+  return db.selectFrom("mails").selectAll().where("provider_id", "=", providerId).executeTakeFirst();
 }
 
 /** The one way to change a mail's state, so that its entries always say the same. */
@@ -96,13 +100,17 @@ export async function abandonMail(
 
 /** The state of a frozen mail that enters the queue. */
 export function queuedState(
-  mail: Pick<MailRow, "hold_reason" | "approved_by" | "send_at">,
+  mail: Pick<MailRow, "hold_reason" | "approved_by" | "send_at" | "onward" | "recipients">,
   now: number,
   holdMs: number,
-): { state: "held" | "pending"; due_at: number; reason: string | null } {
+): { state: "held" | "pending"; route: Leg; due_at: number; reason: string | null } {
   const dueAt = Math.max(now, mail.send_at ?? 0);
-  if (mail.hold_reason && !mail.approved_by) return { state: "held", due_at: dueAt + holdMs, reason: mail.hold_reason };
-  return { state: "pending", due_at: dueAt, reason: dueAt > now ? "scheduled: waiting for its send_at" : null };
+  if (mail.hold_reason && !mail.approved_by) {
+    return { state: "held", route: mail.onward, due_at: dueAt + holdMs, reason: mail.hold_reason };
+  }
+  const isLocal = recipientsOf(mail).some((recipient) => recipient.status === "pending" && !isOutside(recipient));
+  const reason = dueAt > now ? "scheduled: waiting for its send_at" : null;
+  return { state: "pending", route: isLocal ? "local" : mail.onward, due_at: dueAt, reason };
 }
 
 export async function approveMail(tx: Db, mail: MailRow, act: Act): Promise<void> {
@@ -115,10 +123,10 @@ export async function approveMail(tx: Db, mail: MailRow, act: Act): Promise<void
 export async function reopenMail(tx: Db, mail: MailRow, holdMs: number, act: Act): Promise<void> {
   const recipients = recipientsOf(mail).map((recipient): Recipient => {
     if (recipient.status === "uncertain") return { ...recipient, status: "pending", inDoubt: true };
-    return recipient.status === "failed" ? { ...recipient, status: "pending" } : recipient;
+    return recipient.status === "failed" ? { ...recipient, status: "pending", report: undefined } : recipient;
   });
   await changeMail(tx, mail.id, {
-    ...queuedState(mail, act.at, holdMs),
+    ...queuedState({ ...mail, recipients: JSON.stringify(recipients) }, act.at, holdMs),
     hold_reason: mail.hold_reason,
     approved_by: mail.approved_by,
     recipients: JSON.stringify(recipients),

@@ -1,16 +1,24 @@
 // Brings a ledger up to this release's format.
+
 import { sql } from "kysely";
 import { MailroomError } from "../core/errors.js";
 import { outbox } from "./migrations/001-outbox.js";
+import { mailboxes } from "./migrations/002-mailboxes.js";
+import { sources } from "./migrations/003-sources.js";
+import { tasks } from "./migrations/004-tasks.js";
+import { consoleTables } from "./migrations/005-console.js";
+import { directory } from "./migrations/006-directory.js";
 import type { Db } from "./schema.js";
 
 /** The column types that engines spell differently. */
 export interface ColumnTypes {
   serial: string;
   bytes: string;
+  /** Creates `message_words`, the full-text index. */
+  wordIndex: string;
 }
 
-const MIGRATIONS = [outbox];
+const MIGRATIONS = [outbox, mailboxes, sources, tasks, consoleTables, directory];
 
 /** True when there is nothing to do. A ledger from a newer release is refused, untouched. */
 export async function isCurrent(db: Db): Promise<boolean> {
@@ -21,7 +29,7 @@ export async function migrate(tx: Db, types: ColumnTypes): Promise<void> {
   await sql`create table if not exists migrations (version integer primary key)`.execute(tx);
   let version = await versionOf(tx);
   for (const migration of MIGRATIONS.slice(version)) {
-    for (const statement of migration(types).split(";\n")) await sql.raw(statement).execute(tx);
+    for (const statement of migration(types).split(";\n").filter(Boolean)) await sql.raw(statement).execute(tx);
     await tx.insertInto("migrations").values({ version: ++version }).execute();
   }
 }

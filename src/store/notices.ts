@@ -15,7 +15,7 @@ export interface NoticeSummary {
 
 export async function queueNotices(
   tx: Db,
-  entry: Pick<EntryRow, "id" | "route" | "notify" | "subject">,
+  entry: Pick<EntryRow, "id" | "agent_id" | "route" | "notify" | "subject">,
   outcome: Omit<NoticeSummary, "subject">,
   now: number,
 ): Promise<void> {
@@ -24,7 +24,7 @@ export async function queueNotices(
     const due_at = now + (await windowFor(tx, address, now));
     await tx
       .insertInto("notices")
-      .values({ entry_id: entry.id, route: entry.route, address, summary, due_at })
+      .values({ entry_id: entry.id, agent_id: entry.agent_id, route: entry.route, address, summary, due_at })
       .execute();
   }
 }
@@ -46,13 +46,15 @@ async function windowFor(db: Db, address: string, now: number): Promise<number> 
 export async function nextNoticeGroup(db: Db, route: Route, dueBy: number): Promise<NoticeRow[]> {
   const untold = db.selectFrom("notices").selectAll().where("told_at", "is", null).where("route", "=", route);
   const first = await untold.where("due_at", "<=", dueBy).limit(1).executeTakeFirst();
-  return first ? untold.where("address", "=", first.address).orderBy("seq").execute() : [];
+  return first
+    ? untold.where("address", "=", first.address).where("agent_id", "=", first.agent_id).orderBy("seq").execute()
+    : [];
 }
 
 /** False when another process has told any of them. */
 export async function markTold(
   tx: Db,
-  { route, address }: NoticeRow,
+  { route, address, agent_id }: NoticeRow,
   group: NoticeRow[],
   now: number,
 ): Promise<boolean> {
@@ -61,6 +63,7 @@ export async function markTold(
     .set({ told_at: now })
     .where("address", "=", address)
     .where("route", "=", route)
+    .where("agent_id", "=", agent_id)
     .where("told_at", "is", null)
     .where("seq", "<=", group.at(-1)?.seq ?? 0)
     .executeTakeFirst();

@@ -1,9 +1,13 @@
 // The ledger's tables as Kysely sees them. Times are milliseconds since 1970; JSON is text.
+
 import type { Generated, Kysely, Selectable } from "kysely";
 import type { Door, Route, Status } from "../core/mail.js";
+import type { AgentTables } from "./agents.js";
+import type { MailboxTables } from "./mailbox-schema.js";
+import type { SourceTables } from "./sources.js";
 
 /** What someone asked to be sent. Several entries share one mail when they form a digest. */
-interface Entries {
+export interface Entries {
   seq: Generated<number>;
   id: string;
   agent_id: string;
@@ -32,14 +36,19 @@ interface Entries {
   created_at: number;
 }
 
+export type Leg = Route | "local";
+
 /** `collecting` is a digest not composed yet. Its entries say `pending`. */
 export type MailState = Status | "collecting";
 
 /** One outgoing message, and how far its delivery has come. */
-interface Mails {
+export interface Mails {
   id: Generated<number>;
   agent_id: string;
-  route: Route;
+  /** `local` while it is pending for a mailbox on this home; otherwise the same as `onward`. */
+  route: Leg;
+  /** How it reaches its outside recipients. */
+  onward: Route;
   state: MailState;
   message_id: string;
   thread_id: string;
@@ -82,7 +91,7 @@ interface Mails {
 }
 
 /** The files that wait in the outbox. A row goes when its file has. */
-interface OutboxFiles {
+export interface OutboxFiles {
   token: string;
   /** Relative to the outbox, with forward slashes; null when the file is gone or has become another mail. */
   path: string | null;
@@ -96,34 +105,7 @@ interface OutboxFiles {
   close_at: number | null;
 }
 
-/** What threads are made of. */
-interface Messages {
-  seq: Generated<number>;
-  message_id: string;
-  thread_id: string;
-  agent_id: string;
-  mail_id: number | null;
-  direction: "outbound";
-  from_address: string;
-  to_addresses: string;
-  cc_addresses: string;
-  subject: string;
-  body_text: string;
-  attachments: string;
-  in_reply_to: string | null;
-  reference_ids: string;
-  created_at: number;
-}
-
-/** Every Message-ID seen or referred to, so that a thread holds together around a missing parent. */
-interface ThreadLinks {
-  message_id: string;
-  thread_id: string;
-  /** For an id that a provider put in place of ours: ours. */
-  alias_of: string | null;
-}
-
-interface Events {
+export interface Events {
   seq: Generated<number>;
   /** One of the two is set. */
   entry_id: string | null;
@@ -137,7 +119,7 @@ interface Events {
 export type FaultKind = "connection" | "login" | "limit";
 
 /** The health of one transport's settings, shared by all processes that have them. */
-interface Transports {
+export interface Transports {
   key: string;
   /** Null while the transport works. */
   reason: string | null;
@@ -150,9 +132,10 @@ interface Transports {
 }
 
 /** One line of a `notify_error` notice. */
-interface Notices {
+export interface Notices {
   seq: Generated<number>;
   entry_id: string;
+  agent_id: string;
   route: Route;
   address: string;
   summary: string;
@@ -161,14 +144,11 @@ interface Notices {
   told_at: number | null;
 }
 
-export interface Tables {
+export interface Tables extends MailboxTables, AgentTables, SourceTables {
   migrations: { version: number };
   entries: Entries;
   mails: Mails;
   outbox_files: OutboxFiles;
-  messages: Messages;
-  thread_links: ThreadLinks;
-  merged_threads: { id: string; merged_into: string };
   blobs: { hash: string; content: Uint8Array };
   events: Events;
   transports: Transports;
@@ -181,6 +161,5 @@ export type Db = Kysely<Tables>;
 export type EntryRow = Selectable<Entries>;
 export type MailRow = Selectable<Mails>;
 export type FileRow = Selectable<OutboxFiles>;
-export type MessageRow = Selectable<Messages>;
 export type TransportRow = Selectable<Transports>;
 export type NoticeRow = Selectable<Notices>;

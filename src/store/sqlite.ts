@@ -6,7 +6,13 @@ import { codeOf } from "../core/errors.js";
 import type { ColumnTypes } from "./migrate.js";
 import type { Db } from "./schema.js";
 
-export const SQLITE_TYPES: ColumnTypes = { serial: "integer primary key autoincrement", bytes: "blob" };
+export const SQLITE_TYPES: ColumnTypes = {
+  serial: "integer primary key autoincrement",
+  bytes: "blob",
+  // Words are folded before they get here, so the tokenizer only has to split at spaces.
+  wordIndex:
+    "create virtual table message_words using fts5 (words, content = '', contentless_delete = 1, tokenize = 'ascii')",
+};
 
 const LOCK_PATIENCE_MS = 30_000;
 const MOST_WRITES_PER_COMMIT = 256;

@@ -1,7 +1,6 @@
-// Messages, and the threads that their Message-IDs join them into. A subject joins nothing.
-import type { Insertable } from "kysely";
+// The threads that Message-IDs join messages into. A subject joins nothing.
 import { newId } from "../core/ids.js";
-import type { Db, MessageRow, Tables } from "./schema.js";
+import type { Db } from "./schema.js";
 
 /** Puts these ids in one thread, merging the threads that any of them are in, and gives its id. */
 export async function linkThread(tx: Db, messageIds: string[], now: number): Promise<string> {
@@ -40,48 +39,14 @@ export async function currentThreadId(db: Db, id: string): Promise<string> {
   return (await query.executeTakeFirst())?.merged_into ?? id;
 }
 
-/** The References of a known message, ending with the id under which its recipients know it. */
-export async function ancestryOf(db: Db, messageId: string): Promise<string[] | undefined> {
-  const alias = await db
-    .selectFrom("thread_links")
-    .select(["message_id", "alias_of"])
-    .where((row) => row.or([row("message_id", "=", messageId), row("alias_of", "=", messageId)]))
-    .where("alias_of", "is not", null)
-    .executeTakeFirst();
-  const message = await db
-    .selectFrom("messages")
-    .select("reference_ids")
-    .where("message_id", "=", alias?.alias_of ?? messageId)
-    .executeTakeFirst();
-  return message && [...JSON.parse(message.reference_ids), alias?.message_id ?? messageId];
+/** The id under which a message's recipients know it, if a provider replaced ours. */
+export async function aliasOf(db: Db, messageId: string): Promise<string | undefined> {
+  const query = db.selectFrom("thread_links").select("message_id").where("alias_of", "=", messageId);
+  return (await query.executeTakeFirst())?.message_id;
 }
 
-export async function insertMessage(tx: Db, message: Insertable<Tables["messages"]>): Promise<void> {
-  await tx.insertInto("messages").values(message).execute();
-}
-
-export async function fillMessage(tx: Db, mailId: number, content: Pick<MessageRow, "body_text" | "attachments">) {
-  await tx.updateTable("messages").set(content).where("mail_id", "=", mailId).execute();
-}
-
-export function messagesOfThread(db: Db, threadId: string, fromSeq: number, limit: number) {
-  return db
-    .selectFrom("messages")
-    .leftJoin("mails", "mails.id", "messages.mail_id")
-    .selectAll("messages")
-    .select("mails.state")
-    .where("messages.thread_id", "=", threadId)
-    .where("messages.seq", ">=", fromSeq)
-    .orderBy("messages.seq")
-    .limit(limit)
-    .execute();
-}
-
-export function headersOfThread(db: Db, threadId: string) {
-  return db
-    .selectFrom("messages")
-    .select(["subject", "from_address", "to_addresses", "cc_addresses"])
-    .where("thread_id", "=", threadId)
-    .orderBy("seq")
-    .execute();
+/** Ours, for an id that a provider put in its place; otherwise the same id. */
+export async function withoutAlias(db: Db, messageId: string): Promise<string> {
+  const query = db.selectFrom("thread_links").select("alias_of").where("message_id", "=", messageId);
+  return (await query.executeTakeFirst())?.alias_of ?? messageId;
 }

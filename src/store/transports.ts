@@ -14,3 +14,6 @@ export async function changeTransport(tx: Db, key: string, change: Updateable<Ta
     .onConflict((conflict) => conflict.column("key").doUpdateSet(change))
     .execute();
 }
+
+/** The key of the operator's switch, which pauses every transport until it is lifted. */
+export const SWITCH = "switch";

@@ -144,9 +144,14 @@ function faultOf({ status, body, retryAfterMs }: Answer, said: string): Transpor
 
 /** Made from the frozen mail alone, so that a repeat has the same payload, as its key requires. */
 async function payloadOf(store: Store, { frozen, addresses }: Parcel): Promise<JsonObject> {
-  const wanted = new Set(addresses.map((address) => address.toLowerCase()));
   const list = (mailboxes: Mailbox[]) => (mailboxes.length > 0 ? mailboxes.map(formatMailbox) : undefined);
-  const owed = (mailboxes: Mailbox[]) => list(mailboxes.filter(({ address }) => wanted.has(address.toLowerCase())));
+  const unnamed = new Map(addresses.map((address) => [address.toLowerCase(), { name: "", address }]));
+  const owed = (mailboxes: Mailbox[]) => mailboxes.filter(({ address }) => unnamed.delete(address.toLowerCase()));
+  let [to, cc] = [owed(frozen.to), owed(frozen.cc)];
+  let bcc: Mailbox[] = [...unnamed.values()];
+  // Resend has no envelope apart from the headers, and insists on a To. Hidden recipients must not see each other.
+  if (to.length === 0 && cc.length > 0) [to, cc] = [cc, []];
+  else if (to.length === 0) [to, bcc] = bcc.length === 1 ? [bcc, []] : [[frozen.from], bcc];
   const attachments = [];
   for (const { filename, contentType, cid, hash } of frozen.parts) {
     const content = (await readBlob(store, hash)).toString("base64");
@@ -154,15 +159,16 @@ async function payloadOf(store: Store, { frozen, addresses }: Parcel): Promise<J
   }
   return {
     from: formatMailbox(frozen.from),
-    to: owed(frozen.to),
-    cc: owed(frozen.cc),
-    bcc: owed(frozen.bcc),
+    to: list(to),
+    cc: list(cc),
+    bcc: list(bcc),
     reply_to: list(frozen.replyTo),
     subject: frozen.subject,
     text: frozen.text || "\n",
     html: frozen.html,
     headers: {
       "Message-ID": frozen.messageId,
+      "Auto-Submitted": frozen.autoSubmitted,
       "In-Reply-To": frozen.inReplyTo,
       References: frozen.references.join(" ") || undefined,
     },

@@ -60,8 +60,10 @@ export function smtpTransport(config: Config, relay: SmtpRelay): Transport {
           ? verdictsOf(parcel.addresses, [], { message: error.response ?? error.message }, false)
           : verdictsOf(parcel.addresses, refusals(), error ?? { accepted: info?.response ?? "" }, handedOver);
         const mayLackLogin = !relay.user && connection.allowsAuth;
+        // Microsoft and Amazon SES replace the Message-ID, and name theirs in the reply.
+        const realMessageId = async () => info?.serverMessageId;
         resolve({
-          report: { verdicts: mayLackLogin ? verdicts.map(withLoginHint) : verdicts, fault },
+          report: { verdicts: mayLackLogin ? verdicts.map(withLoginHint) : verdicts, fault, realMessageId },
           error,
           handedOver,
         });

@@ -1,8 +1,8 @@
 // The tools that read threads, templates and the account.
 import * as z from "zod";
 import { cursorOf, positionOf } from "../../core/page.js";
-import { accountSchema } from "../../delivery/account.js";
 import { threadSchema } from "../../inbox/threads.js";
+import { accountSchema } from "../../session/account.js";
 import { defineTool, READS } from "../tool.js";
 
 export const threadGet = defineTool({
@@ -15,7 +15,7 @@ export const threadGet = defineTool({
     cursor: z.string().optional(),
   }),
   output: threadSchema,
-  annotations: READS,
+  annotations: { ...READS, openWorldHint: true },
   handler: (args, { session }) => session.thread(args),
 });
 
@@ -49,7 +49,7 @@ export const accountGet = defineTool({
   name: "account_get",
   title: "Show the account",
   description:
-    "Show your address, whether mail really leaves, who may be written to, and the queue's health. Use it when mail is refused or delayed.",
+    "Show your address, whether mail really leaves, who may be written to, your quota, and the queue's health. Use it when mail is refused or delayed.",
   input: z.object({}),
   output: accountSchema,
   annotations: READS,

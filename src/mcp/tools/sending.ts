@@ -1,13 +1,14 @@
 // The tools that send mail.
 import * as z from "zod";
 import { STATUSES } from "../../core/mail.js";
-import { entrySchema } from "../../outbox/entries.js";
+import { type Entry, entrySchema } from "../../outbox/entries.js";
 import { entryFields } from "../../outbox/fields.js";
 import { rulingSchema, shownMailSchema } from "../../outbox/preview.js";
 import { offerForApproval } from "../approval.js";
-import { defineTool, SENDS } from "../tool.js";
+import { type Call, defineTool, SENDS } from "../tool.js";
 
 const seconds = z.number().min(0).max(3600);
+const wait_seconds = seconds.optional().describe("Wait this long for the outcome");
 
 export const emailEnqueue = defineTool({
   name: "email_enqueue",
@@ -16,7 +17,7 @@ export const emailEnqueue = defineTool({
     "Send an email. It is saved to the outbox and sent in the background, with retries. " +
     "Accepted is not sent: read status, and use wait_seconds or email_flush to learn the outcome.",
   input: entryFields.extend({
-    wait_seconds: seconds.optional().describe("Wait this long for the outcome"),
+    wait_seconds,
     dry_run: z.boolean().optional().describe("Only show the composed mail and what policy would do"),
   }),
   // A dry run makes no entry, so it has only the last three of these, and warnings.
@@ -29,13 +30,53 @@ export const emailEnqueue = defineTool({
   annotations: SENDS,
   async handler({ wait_seconds, dry_run, ...fields }, call) {
     if (dry_run) return { dry_run, ...(await call.session.preview(fields)) };
-    const admitted = await call.session.enqueue(fields);
-    let entry = admitted.duplicate ? admitted : await offerForApproval(admitted, call);
-    if (wait_seconds) entry = await call.session.waitFor(entry.id, wait_seconds, call.signal);
-    const stillTrue = entry.status === admitted.status ? admitted.warnings : [];
-    return { ...entry, warnings: [...new Set([...entry.warnings, ...stillTrue])], duplicate: admitted.duplicate };
+    return seeThrough(await call.session.enqueue(fields), wait_seconds, call);
   },
 });
+
+const { body, markdown, cc, to, attachments, idempotency_key } = entryFields.shape;
+const answerOutput = entrySchema.extend({ duplicate: z.boolean() });
+
+export const emailReply = defineTool({
+  name: "email_reply",
+  title: "Reply to a message",
+  description:
+    "Reply to a message in its thread. Recipients and subject are filled in. Do not answer automated mail or mere thanks.",
+  input: z.object({
+    ...{ message_id: z.string(), body: body.describe("Plain text"), markdown, reply_all: z.boolean().optional() },
+    ...{ cc, attachments, idempotency_key, wait_seconds },
+  }),
+  output: answerOutput,
+  annotations: SENDS,
+  handler: async ({ wait_seconds, ...order }, call) => seeThrough(await call.session.reply(order), wait_seconds, call),
+});
+
+export const emailForward = defineTool({
+  name: "email_forward",
+  title: "Forward a message",
+  description: "Forward a message, with its attachments, to someone who has not seen it. It starts a new thread.",
+  input: z.object({
+    message_id: z.string(),
+    to,
+    body: body.describe("Your note"),
+    cc,
+    attachments,
+    idempotency_key,
+    wait_seconds,
+  }),
+  output: answerOutput,
+  annotations: SENDS,
+  handler: async ({ wait_seconds, ...order }, call) =>
+    seeThrough(await call.session.forward(order), wait_seconds, call),
+});
+
+/** Asks the person if the mail is held, and waits if the caller wants to. */
+async function seeThrough(admitted: Entry & { duplicate: boolean }, waitSeconds: number | undefined, call: Call) {
+  let entry = admitted.duplicate ? admitted : await offerForApproval(admitted, call);
+  if (waitSeconds) entry = await call.session.waitFor(entry.id, waitSeconds, call.signal);
+  const stillTrue = entry.status === admitted.status ? admitted.warnings : [];
+  return { ...entry, warnings: [...new Set([...entry.warnings, ...stillTrue])], duplicate: admitted.duplicate };
+}
 
 export const emailFlush = defineTool({
   name: "email_flush",

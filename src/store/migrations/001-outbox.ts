@@ -3,7 +3,7 @@ import type { ColumnTypes } from "../migrate.js";
 
 export const outbox = ({ serial, bytes }: ColumnTypes) => `
 create table mails (
-  id ${serial}, agent_id text not null, route text not null, state text not null,
+  id ${serial}, agent_id text not null, route text not null, onward text not null, state text not null,
   message_id text not null, thread_id text not null, sender text not null, recipients text not null,
   content_hash text, digest_key text, digest_size integer not null, own_window integer not null,
   due_at bigint, send_at bigint, waits_for bigint, reason text, error text, warnings text not null,
@@ -15,6 +15,7 @@ create table mails (
 create index mails_due on mails (state, route, due_at, id);
 create index mails_thread on mails (thread_id, finished_at, id);
 create unique index mails_open_digest on mails (digest_key) where digest_key is not null;
+create index mails_provider on mails (provider_id) where provider_id is not null;
 create index mails_waiting_for on mails (waits_for) where waits_for is not null;
 
 create table entries (
@@ -26,6 +27,8 @@ create table entries (
 );
 create index entries_mail on entries (mail_id);
 create index entries_status on entries (status, seq);
+create index entries_agent on entries (agent_id, seq);
+create index entries_agent_status on entries (agent_id, status, seq);
 create unique index entries_dedupe on entries (agent_id, dedupe_key) where dedupe_key is not null;
 
 create table outbox_files (
@@ -37,12 +40,16 @@ create index outbox_files_signature on outbox_files (signature);
 create index outbox_files_closing on outbox_files (close_at) where close_at is not null;
 
 create table messages (
-  seq ${serial}, message_id text not null, thread_id text not null, agent_id text not null,
-  mail_id bigint unique references mails (id), direction text not null, from_address text not null,
-  to_addresses text not null, cc_addresses text not null, subject text not null, body_text text not null,
-  attachments text not null, in_reply_to text, reference_ids text not null, created_at bigint not null
+  seq ${serial}, message_id text not null unique, header_id text not null, thread_id text not null,
+  from_agent_id text, mail_id bigint unique references mails (id), content_key text, raw_hash text, source text not null,
+  circle text, internal integer not null, shared integer not null, answers integer not null,
+  sender_verified integer not null, automated integer not null, has_attachments integer not null,
+  sent_at bigint not null, created_at bigint not null, from_address text not null, from_name text not null,
+  to_addresses text not null, cc_addresses text not null, reply_to_addresses text not null, subject text not null,
+  snippet text not null, attachments text not null, warnings text not null, in_reply_to text,
+  reference_ids text not null, body_text text not null, full_text text
 );
-create index messages_id on messages (message_id);
+create index messages_header on messages (header_id);
 create index messages_thread on messages (thread_id, seq);
 
 create table thread_links (message_id text primary key, thread_id text not null, alias_of text);
@@ -65,7 +72,7 @@ create table transports (
 );
 
 create table notices (
-  seq ${serial}, entry_id text not null, route text not null, address text not null, summary text not null,
+  seq ${serial}, entry_id text not null, agent_id text not null, route text not null, address text not null, summary text not null,
   due_at bigint not null, told_at bigint
 );
 create index notices_due on notices (told_at, route, due_at);

@@ -1,0 +1,119 @@
+// Each agent's own state of its messages, and the circles that share internal mail.
+import { sql } from "kysely";
+import type { MailboxRow } from "./mailbox-schema.js";
+import type { Db } from "./schema.js";
+
+const BLANK = { received: 0, sent: 0, hidden: 0, unread: 0, archived: 0, starred: 0, read_at: null };
+
+function findItem(db: Db, agentId: string, messageSeq: number): Promise<MailboxRow | undefined> {
+  return db
+    .selectFrom("mailbox")
+    .selectAll()
+    .where("message_seq", "=", messageSeq)
+    .where("agent_id", "=", agentId)
+    .executeTakeFirst();
+}
+
+export async function putInSent(tx: Db, agent_id: string, message_seq: number, now: number): Promise<void> {
+  await tx
+    .insertInto("mailbox")
+    .values({ ...BLANK, agent_id, message_seq, sent: 1, read_at: now })
+    .onConflict((conflict) => conflict.columns(["message_seq", "agent_id"]).doUpdateSet({ sent: 1 }))
+    .execute();
+}
+
+/** False when the agent has received it before, even if it has since deleted it. */
+export async function putInInbox(
+  tx: Db,
+  agent_id: string,
+  message_seq: number,
+  how: { readAt?: number; hidden?: boolean } = {},
+): Promise<boolean> {
+  const earlier = await findItem(tx, agent_id, message_seq);
+  if (earlier?.received || (earlier && how.hidden)) return false;
+  // A new row, since its place in the order of arrival is now.
+  if (earlier) await tx.deleteFrom("mailbox").where("seq", "=", earlier.seq).execute();
+  const state = {
+    received: 1,
+    hidden: Number(Boolean(how.hidden)),
+    unread: Number(!how.hidden && !how.readAt),
+    read_at: how.readAt ?? null,
+  };
+  await tx
+    .insertInto("mailbox")
+    .values({ ...BLANK, ...state, agent_id, message_seq, sent: earlier?.sent ?? 0 })
+    .execute();
+  if (!how.hidden)
+    await tx
+      .updateTable("agents")
+      .set({ total_received: sql`total_received + 1` })
+      .where("id", "=", agent_id)
+      .execute();
+  return true;
+}
+
+export interface Marks {
+  read?: boolean;
+  starred?: boolean;
+  archived?: boolean;
+  deleted?: boolean;
+}
+
+/** The caller has checked that the agent may see the message. False when nothing changed. */
+export async function markMessage(
+  tx: Db,
+  agent_id: string,
+  message_seq: number,
+  marks: Marks,
+  now: number,
+): Promise<boolean> {
+  const item = await findItem(tx, agent_id, message_seq);
+  const before = item ?? BLANK;
+  const flag = (wanted: boolean | undefined, current: number) => (wanted === undefined ? current : Number(wanted));
+  const after = {
+    read_at: marks.read === false ? null : (before.read_at ?? (marks.read ? now : null)),
+    starred: flag(marks.starred, before.starred),
+    archived: flag(marks.archived, before.archived),
+    hidden: flag(marks.deleted, before.hidden),
+  };
+  if (Object.entries(after).every(([name, value]) => before[name as keyof typeof after] === value)) return false;
+  const change = {
+    ...after,
+    unread: Number(before.received === 1 && after.read_at === null && !after.archived && !after.hidden),
+  };
+  if (item) await tx.updateTable("mailbox").set(change).where("seq", "=", item.seq).execute();
+  else
+    await tx
+      .insertInto("mailbox")
+      .values({ ...BLANK, ...change, agent_id, message_seq })
+      .execute();
+  return true;
+}
+
+export async function countUnread(db: Db, agentId: string): Promise<number> {
+  const query = db.selectFrom("mailbox").select((row) => row.fn.countAll<number>().as("count"));
+  return (await query.where("agent_id", "=", agentId).where("unread", "=", 1).executeTakeFirstOrThrow()).count;
+}
+
+/** Whose mailboxes have got mail since `seq`. With none given, only the latest is looked at. */
+export function arrivalsSince(db: Db, seq: number | undefined) {
+  const latest = db.selectFrom("mailbox").select(["seq", "agent_id"]).orderBy("seq", "desc");
+  return (seq === undefined ? latest.limit(1) : latest.where("seq", ">", seq)).execute();
+}
+
+export async function joinCircle(tx: Db, circle: string, agent_id: string): Promise<void> {
+  await tx
+    .insertInto("circles")
+    .values({ circle, agent_id })
+    .onConflict((conflict) => conflict.doNothing())
+    .execute();
+}
+
+export async function isInCircle(db: Db, circle: string, agentId: string): Promise<boolean> {
+  const query = db.selectFrom("circles").select("circle").where("circle", "=", circle).where("agent_id", "=", agentId);
+  return (await query.executeTakeFirst()) !== undefined;
+}
+
+export async function shareMessage(tx: Db, seq: number): Promise<void> {
+  await tx.updateTable("messages").set({ shared: 1 }).where("seq", "=", seq).execute();
+}

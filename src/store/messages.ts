@@ -1,0 +1,267 @@
+// Messages, and who may see them. Every read on an agent's behalf starts from `visibleTo`.
+import { type Insertable, sql } from "kysely";
+import type { Part } from "../core/mail.js";
+import type { MessageRow } from "./mailbox-schema.js";
+import type { Db, Tables } from "./schema.js";
+import { withoutAlias } from "./threads.js";
+import { indexWords, matchesWords } from "./words.js";
+
+/** An agent's id, or undefined for the operator, who sees all. */
+export type Viewer = string | undefined;
+
+const SNIPPET_LENGTH = 160;
+
+type Derived = "snippet" | "has_attachments" | "attachments";
+
+export async function insertMessage(
+  tx: Db,
+  message: Omit<Insertable<Tables["messages"]>, Derived>,
+  parts: Part[],
+): Promise<number> {
+  const row = { ...message, ...contentOf(message.body_text, parts) };
+  const { seq } = await tx.insertInto("messages").values(row).returning("seq").executeTakeFirstOrThrow();
+  await indexWords(tx, seq, searchable(row, parts));
+  return seq;
+}
+
+/** A digest's message gets its text only when the digest closes. */
+export async function fillMessage(tx: Db, mailId: number, text: string, parts: Part[]): Promise<void> {
+  const row = await tx
+    .updateTable("messages")
+    .set(contentOf(text, parts))
+    .where("mail_id", "=", mailId)
+    .returningAll()
+    .executeTakeFirstOrThrow();
+  await indexWords(tx, row.seq, searchable(row, parts));
+}
+
+function contentOf(body_text: string, parts: Part[]) {
+  const start = [...body_text.slice(0, 2000).replace(/\s+/g, " ").trim()];
+  const snippet = start.length > SNIPPET_LENGTH ? `${start.slice(0, SNIPPET_LENGTH - 1).join("")}…` : start.join("");
+  return {
+    body_text,
+    snippet,
+    attachments: JSON.stringify(parts),
+    has_attachments: Number(parts.some((part) => !part.cid)),
+  };
+}
+
+function searchable(
+  row: Pick<MessageRow, "subject" | "from_name" | "from_address" | "to_addresses" | "cc_addresses" | "body_text"> & {
+    full_text?: string | null;
+  },
+  parts: Part[],
+): string[] {
+  const { subject, from_name, from_address, to_addresses, cc_addresses, body_text, full_text } = row;
+  return [
+    subject,
+    from_name,
+    from_address,
+    to_addresses,
+    cc_addresses,
+    ...parts.map(({ filename }) => filename),
+    full_text ?? body_text,
+  ];
+}
+
+const HEADER_COLUMNS = [
+  ...([
+    "seq",
+    "message_id",
+    "header_id",
+    "thread_id",
+    "from_agent_id",
+    "mail_id",
+    "circle",
+    "internal",
+    "sender_verified",
+  ] as const),
+  ...([
+    "automated",
+    "sent_at",
+    "created_at",
+    "from_address",
+    "from_name",
+    "to_addresses",
+    "cc_addresses",
+    "reply_to_addresses",
+  ] as const),
+  ...(["subject", "snippet", "attachments", "warnings", "in_reply_to", "reference_ids"] as const),
+].map((column) => `messages.${column}` as const);
+
+const STATE_COLUMNS = [
+  "mailbox.seq as arrival",
+  "mailbox.received",
+  "mailbox.read_at",
+  "mailbox.starred",
+  "mailbox.archived",
+  "mails.state",
+] as const;
+
+/** What is in the viewer's mailbox, and the delivered internal mail of each circle that the viewer is in. No bodies. */
+export function visibleTo(db: Db, viewer: Viewer) {
+  const all = db
+    .selectFrom("messages")
+    .leftJoin("mailbox", (join) =>
+      join.onRef("mailbox.message_seq", "=", "messages.seq").on("mailbox.agent_id", "=", viewer ?? ""),
+    )
+    .leftJoin("mails", "mails.id", "messages.mail_id")
+    .select([...HEADER_COLUMNS, ...STATE_COLUMNS]);
+  if (viewer === undefined) return all;
+  return all.where(sql<boolean>`(mailbox.hidden = 0 or (mailbox.hidden is null and messages.shared = 1 and exists (
+    select 1 from circles where circles.circle = messages.circle and circles.agent_id = ${viewer})))`);
+}
+
+export type SeenMessage = NonNullable<Awaited<ReturnType<ReturnType<typeof visibleTo>["executeTakeFirst"]>>>;
+
+export async function findVisible(db: Db, viewer: Viewer, messageId: string): Promise<SeenMessage | undefined> {
+  return visibleTo(db, viewer)
+    .where("messages.message_id", "=", await withoutAlias(db, messageId))
+    .executeTakeFirst();
+}
+
+export function bodyOf(db: Db, seq: number) {
+  return db
+    .selectFrom("messages")
+    .select(["body_text", "full_text", "raw_hash"])
+    .where("seq", "=", seq)
+    .executeTakeFirstOrThrow();
+}
+
+export function messagesWithHeaderId(db: Db, headerId: string) {
+  return db
+    .selectFrom("messages")
+    .select(["seq", "message_id", "thread_id", "mail_id", "from_agent_id", "content_key", "internal"])
+    .where("header_id", "=", headerId)
+    .orderBy("seq")
+    .execute();
+}
+
+/** Of these ids, those that name a message which the agent may not see. */
+export async function foreignIds(db: Db, agentId: string, ids: string[]): Promise<Set<string>> {
+  if (ids.length === 0) return new Set();
+  const known = await db.selectFrom("messages").select("header_id").where("header_id", "in", ids).execute();
+  const seen = await visibleTo(db, agentId).where("messages.header_id", "in", ids).execute();
+  return new Set(
+    known.map(({ header_id }) => header_id).filter((id) => !seen.some(({ header_id }) => header_id === id)),
+  );
+}
+
+export interface MessageFilter {
+  /** Part of the sender's address; a whole address matches only itself. */
+  from?: string;
+  to?: string;
+  threadId?: string;
+  query?: string;
+  after?: number;
+  before?: number;
+  hasAttachments?: boolean;
+  starred?: boolean;
+}
+
+/** For a query that has `messages` and `mailbox` in it. */
+export function matching(filter: MessageFilter) {
+  const like = (text: string) =>
+    `%${text
+      .trim()
+      .toLowerCase()
+      .replace(/[\\%_]/g, "\\$&")}%`;
+  const isWhole = (text: string) => /^[^@]+@[^@]+$/.test(text);
+  const { from, to, threadId, query, after, before, hasAttachments, starred } = filter;
+  const conditions = [
+    sql`1 = 1`,
+    from &&
+      (isWhole(from)
+        ? sql`lower(messages.from_address) = ${from.trim().toLowerCase()}`
+        : sql`lower(messages.from_address) like ${like(from)} escape '\\'`),
+    to &&
+      sql`lower(messages.to_addresses || messages.cc_addresses) like ${like(isWhole(to) ? `"${to.trim()}"` : to)} escape '\\'`,
+    threadId && sql`messages.thread_id = ${threadId}`,
+    query?.trim() && (matchesWords(query) ?? sql`1 = 0`),
+    after !== undefined && sql`messages.sent_at >= ${after}`,
+    before !== undefined && sql`messages.sent_at < ${before}`,
+    hasAttachments !== undefined && sql`messages.has_attachments = ${Number(hasAttachments)}`,
+    starred !== undefined && sql`coalesce(mailbox.starred, 0) = ${Number(starred)}`,
+  ];
+  return sql<boolean>`${sql.join(conditions.filter(Boolean), sql` and `)}`;
+}
+
+export type Folder = "inbox" | "unread" | "archive" | "sent";
+
+function inFolder(db: Db, agentId: string, folder: Folder, filter: MessageFilter) {
+  const mine = db
+    .selectFrom("mailbox")
+    .innerJoin("messages", "messages.seq", "mailbox.message_seq")
+    .where("mailbox.agent_id", "=", agentId)
+    .where(matching(filter));
+  if (folder === "unread") return mine.where("mailbox.unread", "=", 1);
+  if (folder === "sent") return mine.where("mailbox.sent", "=", 1).where("mailbox.hidden", "=", 0);
+  return mine
+    .where("mailbox.received", "=", 1)
+    .where("mailbox.hidden", "=", 0)
+    .where("mailbox.archived", "=", Number(folder === "archive"));
+}
+
+/** In the order of arrival, from just past `position`. */
+export function listFolder(
+  db: Db,
+  agentId: string,
+  folder: Folder,
+  filter: MessageFilter,
+  page: { order: "asc" | "desc"; position?: number; limit: number },
+): Promise<SeenMessage[]> {
+  return inFolder(db, agentId, folder, filter)
+    .leftJoin("mails", "mails.id", "messages.mail_id")
+    .select([...HEADER_COLUMNS, ...STATE_COLUMNS])
+    .$if(page.position !== undefined, (query) =>
+      query.where("mailbox.seq", page.order === "asc" ? ">" : "<", page.position ?? 0),
+    )
+    .orderBy("mailbox.seq", page.order)
+    .limit(page.limit)
+    .execute();
+}
+
+export async function countFolder(
+  db: Db,
+  agentId: string,
+  folder: Folder,
+  filter: MessageFilter = {},
+): Promise<number> {
+  const query = inFolder(db, agentId, folder, filter).select((row) => row.fn.countAll<number>().as("count"));
+  return (await query.executeTakeFirstOrThrow()).count;
+}
+
+/** The times of an agent's replies in a thread, oldest first. */
+export function repliesInThread(db: Db, threadId: string, agentId: string, since: number) {
+  return db
+    .selectFrom("messages")
+    .select(["answers", "created_at"])
+    .where("thread_id", "=", threadId)
+    .where("from_agent_id", "=", agentId)
+    .where("answers", ">", 0)
+    .where("created_at", ">", since)
+    .orderBy("seq")
+    .execute();
+}
+
+/** Our latest outside mail with this subject, among which a provider's copy with a new Message-ID may be found. */
+export function recentOutbound(db: Db, subject: string) {
+  const latest = db.selectFrom("mails").select("id").orderBy("id", "desc").limit(1000);
+  return db
+    .selectFrom("messages")
+    .select(["seq", "message_id", "thread_id", "mail_id"])
+    .where("mail_id", "in", latest)
+    .where("subject", "=", subject)
+    .where("internal", "=", 0)
+    .orderBy("seq", "desc")
+    .limit(10)
+    .execute();
+}
+
+export function messageOfMail(db: Db, mailId: number) {
+  return db
+    .selectFrom("messages")
+    .select(["seq", "circle", "internal"])
+    .where("mail_id", "=", mailId)
+    .executeTakeFirstOrThrow();
+}
