@@ -1,14 +1,18 @@
 // The commands that work on the queue, by entry id.
 
-import { createInterface } from "node:readline/promises";
 import { pipeline } from "node:stream/promises";
+import { HOUR, SECOND } from "../core/clock.js";
 import { OWNER } from "../core/mail.js";
 import { visible } from "../core/visible.js";
+import { flushOutbox } from "../delivery/flush.js";
 import type { Entry } from "../outbox/entries.js";
-import type { EntryDetails } from "../outbox/list.js";
+import { type EntryDetails, reportOn } from "../outbox/list.js";
 import { mailAsText } from "../outbox/preview.js";
+import { settleReceipts } from "../outbox/receipts.js";
 import { configFor, type Flags, operator, runtimeFor, warn, withSession } from "./flags.js";
-import { entryLines, entryTable, print, table } from "./output.js";
+import { entryLines, entryTable, paintStatus, print, table, tally } from "./output.js";
+import { createProgress } from "./progress.js";
+import { confirm } from "./questions.js";
 import { watchSignals } from "./signals.js";
 
 export const WHO_SENDS = 'A running server sends it when it is due; otherwise run "mailroom flush".';
@@ -16,29 +20,50 @@ export const WHO_SENDS = 'A running server sends it when it is due; otherwise ru
 export async function flush(flags: Flags, ids: string[]): Promise<number> {
   const { asked, insisted } = watchSignals();
   const runtime = await runtimeFor(configFor(flags));
+  const { services } = runtime;
+  const progress = createProgress();
+  const timeoutMs = (flags.timeout ?? Number.POSITIVE_INFINITY) * SECOND;
+  const startedAt = performance.now();
   try {
-    const session = runtime.connect({ door: "cli", agentId: OWNER, name: operator });
-    await session.caller.identifyWriter();
-    for (const warning of await runtime.catchUp(asked)) warn(warning);
-    const result = await session.flush({
-      ids,
+    await runtime.connect({ door: "cli", agentId: OWNER, name: operator }).caller.identifyWriter();
+    progress.show("Receiving");
+    // Half is left for sending, so that a mailbox which is slow to answer holds back no mail.
+    const limits = timeoutMs < 24 * HOUR ? [AbortSignal.timeout(Math.ceil(timeoutMs / 2))] : [];
+    const syncWarnings = await runtime.catchUp(AbortSignal.any([asked, ...limits]));
+    const syncTimedOut = limits.some(({ aborted }) => aborted);
+    progress.show("Reading the outbox");
+    const { entryIds, timedOut, warnings } = await flushOutbox(services, services.dispatcher, {
+      ids: ids.length > 0 ? ids : undefined,
       signal: asked,
-      timeout_seconds: flags.timeout ?? Number.POSITIVE_INFINITY,
+      timeoutMs: timeoutMs - (performance.now() - startedAt),
+      onProgress: progress.wanted ? (done, total) => progress.show("Sending", done, total) : undefined,
     });
-    const { counts, entries, warnings } = result;
-    print(flags, result, () => {
-      const tally = Object.entries(counts).flatMap(([status, count]) => (count ? `${count} ${status}` : []));
+    // Attempts under way are finished even after a timeout, so only now are the statuses known.
+    await services.dispatcher.stop(insisted.signal);
+    await settleReceipts(services);
+    const { counts, entries, omitted } = await reportOn(services, entryIds, Number.POSITIVE_INFINITY);
+    progress.end();
+
+    for (const warning of syncWarnings) warn(warning);
+    if (syncTimedOut) warn("Receiving had used half of the timeout, and the next flush goes on with it.");
+    if (timedOut) {
+      const cause = asked.aborted ? "The flush was interrupted." : `The timeout of ${flags.timeout} s ran out.`;
+      warnings.push(`${cause} No new attempt was started after that, and what is pending waits for the next flush.`);
+    }
+    print(flags, { counts, entries, omitted, timed_out: timedOut, warnings }, () => {
       const notes = entries.flatMap(({ id, status, error, reason }) =>
-        status === "captured" ? (reason ?? []) : (error ?? reason) ? `${id} ${status}: ${error ?? reason}` : [],
+        status === "captured"
+          ? (reason ?? [])
+          : (error ?? reason)
+            ? `${id} ${paintStatus(status)}: ${error ?? reason}`
+            : [],
       );
-      return [
-        tally.length ? `${tally.join(", ")}.` : "Nothing is due.",
-        ...[...new Set(notes)].slice(0, 50),
-        ...warnings,
-      ].join("\n");
+      const summary = tally(counts) || (timedOut ? "Nothing was sent" : "Nothing is due");
+      return [`${summary}.`, ...[...new Set(notes)].slice(0, 50), ...warnings].join("\n");
     });
     return counts.failed + counts.partial + counts.uncertain > 0 ? 1 : 0;
   } finally {
+    progress.end();
     await runtime.close(insisted.signal);
   }
 }
@@ -96,7 +121,7 @@ export function approve(flags: Flags, id: string): Promise<number> {
     const { status, mail, reason, content_hash } = await session.show(id);
     if (status === "held" && mail && !flags.json) {
       process.stdout.write(visible(`${mailAsText(mail)}\n\nHeld for ${reason}\n\n`));
-      if (process.stdin.isTTY && !flags.yes && !(await confirm("Send this mail? [y/N] "))) {
+      if (process.stdin.isTTY && !flags.yes && !(await confirm("Send this mail?"))) {
         process.stdout.write("It stays held.\n");
         return 1;
       }
@@ -106,12 +131,4 @@ export function approve(flags: Flags, id: string): Promise<number> {
       await session.approve(id, { person: operator(), contentHash: content_hash ?? undefined }),
     );
   });
-}
-
-async function confirm(question: string): Promise<boolean> {
-  const terminal = createInterface({ input: process.stdin, output: process.stdout });
-  const closed = new Promise<string>((resolve) => terminal.once("close", () => resolve("")));
-  const answer = await Promise.race([terminal.question(question).catch(() => ""), closed]);
-  terminal.close();
-  return /^y(es)?$/i.test(answer.trim());
 }

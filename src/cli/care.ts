@@ -1,0 +1,110 @@
+// The commands that diagnose a home and keep it: doctor, backup, restore and export.
+import { defaultHome, type Home, homeAt } from "../config/home.js";
+import { badSetting } from "../config/sources.js";
+import { OWNER } from "../core/mail.js";
+import { type Finding, isFault } from "../operator/doctor/finding.js";
+import type { ExportFlags } from "./care-commands.js";
+import { configFor, type Flags, operator, withSession } from "./flags.js";
+import { entryTable, paint, print, table, tally } from "./output.js";
+import { WHO_SENDS } from "./queue.js";
+
+const COLOURS = { ok: "green", warning: "yellow", fault: "red", skipped: undefined } as const;
+const MOST_LISTED = 50;
+
+const HOW_TO_DECIDE = [
+  "Until you decide, dropped files, notices and escalations are held too. New mail from tools goes as usual.",
+  table([
+    ["  mailroom restored", "lists what is held"],
+    ["  mailroom restored release", "sends it all, though some may arrive twice"],
+    ["  mailroom restored drop", "sends none of it"],
+    ["  mailroom approve ID, reject ID", "decides on one entry"],
+  ]),
+].join("\n");
+
+/** For the commands that must work where the settings cannot be read. */
+export function homeFor(flags: Flags): Home {
+  return homeAt(flags.home || process.env.MAILROOM_HOME?.trim() || defaultHome(process.env));
+}
+
+export function findingLines(findings: Finding[]): string {
+  return table(
+    findings.flatMap(({ area, status, detail, remedy }) => [
+      [paint(COLOURS[status], status), area, detail],
+      ...(remedy ? [["", "", paint("bold", remedy)]] : []),
+    ]),
+  );
+}
+
+export async function doctor(flags: Flags): Promise<number> {
+  const { diagnose } = await import("../operator/doctor/doctor.js");
+  const checks = await diagnose(homeFor(flags), { osaEnv: flags.osaEnv });
+  const faults = checks.filter(isFault).length;
+  const verdict = faults ? `${faults} ${faults > 1 ? "faults" : "fault"}.` : "No faults.";
+  print(flags, { ok: faults === 0, checks }, () => `${findingLines(checks)}\n\n${verdict}`);
+  return faults ? 1 : 0;
+}
+
+export async function backup(flags: Flags, path: string): Promise<number> {
+  const { backUp } = await import("../operator/backup/backup.js");
+  const result = await backUp(configFor(flags), path);
+  const summary = `Backed up ${result.files} files to ${result.path}. It holds mail and secrets, and only you can read it.`;
+  print(flags, result, () => [summary, ...result.warnings].join("\n"));
+  return 0;
+}
+
+export async function restore(flags: Flags, path: string): Promise<number> {
+  const result = await (await import("../operator/backup/restore.js")).restore(homeFor(flags), path, operator());
+  print(flags, result, () =>
+    [
+      `Restored the backup of ${result.backup_created_at} into ${result.home}.`,
+      `Entries that were waiting then, and are held because they may have been sent since: ${result.held}.`,
+      HOW_TO_DECIDE,
+    ].join("\n"),
+  );
+  return 0;
+}
+
+export async function restored(flags: Flags, decision: string | undefined): Promise<number> {
+  if (decision !== undefined && decision !== "release" && decision !== "drop")
+    throw badSetting('Say "mailroom restored release" or "mailroom restored drop".');
+  const { decideOnRestored, describeRestored } = await import("../operator/backup/decision.js");
+  return withSession(flags, async ({ services }) => {
+    if (decision) {
+      const result = await decideOnRestored(services, decision, operator());
+      const after = decision === "drop" ? "What is uncertain may have been sent before the restore." : WHO_SENDS;
+      const held = result.counts.held ? "\nWhat is still held needs approval for a reason of its own." : "";
+      print(
+        flags,
+        result,
+        () =>
+          `The hold has ended. ${result.entries.length ? `Now ${tally(result.counts)}.\n${after}${held}` : "It had no entries."}`,
+      );
+      return 0;
+    }
+    const state = await describeRestored(services);
+    const { undecided, entries, omitted, unread_files } = state;
+    print(flags, state, () => {
+      if (!undecided && entries.length === 0) return "No mail waits for a decision after a restore.";
+      const list = entries.length > 0 ? `${entryTable(entries.slice(0, MOST_LISTED))}\n\n` : "";
+      return `${list}Entries held: ${entries.length + omitted}. Dropped files not read yet: ${unread_files.length}.\n${HOW_TO_DECIDE}`;
+    });
+    return 0;
+  });
+}
+
+export async function exportMail(flags: ExportFlags, path: string): Promise<number> {
+  const { thread, agent } = flags;
+  const format = flags.format ?? (/\.mbox$/i.test(path) ? "mbox" : "eml");
+  const exporter = await import("../operator/export.js");
+  return withSession(flags, async ({ services }) => {
+    const result = await exporter.exportMail(services.store, {
+      path,
+      format,
+      thread,
+      agentId: agent?.trim().toLowerCase() ?? OWNER,
+    });
+    const leftOut = result.not_sent ? ` Left out, since they have not been sent: ${result.not_sent}.` : "";
+    print(flags, result, () => `Messages written to ${result.path}: ${result.messages}.${leftOut}`);
+    return 0;
+  });
+}

@@ -1,0 +1,132 @@
+// Checks a home from its settings to its servers. It opens the ledger for reading only, and sends nothing.
+import { constants } from "node:fs";
+import { dirname, join } from "node:path";
+import fs from "fs-extra";
+import type { Config, ConfigOptions } from "../../config/config.js";
+import type { Home } from "../../config/home.js";
+import { relayKey } from "../../config/relay.js";
+import { MEGABYTE } from "../../config/schema.js";
+import { codeOf, messageOf } from "../../core/errors.js";
+import { rendererFor } from "../../mailroom.js";
+import { countEntries } from "../../store/entries.js";
+import { inspectLedger } from "../../store/inspect.js";
+import { isCurrent } from "../../store/migrate.js";
+import { isRestoreUndecided } from "../../store/restore-hold.js";
+import { damageOf } from "../../store/restored.js";
+import type { Db } from "../../store/schema.js";
+import { readTransport, SWITCH } from "../../store/transports.js";
+import { checkConnections } from "./connections.js";
+import { type Finding, faultFrom } from "./finding.js";
+import { checkSettings } from "./settings.js";
+
+const LOW_SPACE = 100 * MEGABYTE;
+const RESTORE = 'Move the home away, and run "mailroom restore" with your latest backup.';
+
+export async function diagnose(home: Home, options: ConfigOptions): Promise<Finding[]> {
+  const { config, isTrue, findings } = await checkSettings(home, options);
+  const unchecked = (["smtp", "resend", "imap"] as const).map(
+    (area): Finding => ({ area, status: "skipped", detail: "Not checked until the settings can be read." }),
+  );
+  return config.secrets.redactAll([
+    ...findings,
+    ...checkFolders(home),
+    ...(await checkLedger(config)),
+    ...(await checkTemplates(config)),
+    ...(isTrue ? await checkConnections(config) : unchecked),
+  ]);
+}
+
+function checkFolders(home: Home): Finding[] {
+  const { root, data, outbox, templates, attachments, captured, logs } = home;
+  const nearest = (path: string): string => (fs.existsSync(path) ? path : nearest(dirname(path)));
+  const written = [root, data, outbox, join(outbox, "sent"), join(outbox, "failed"), captured, logs].map(nearest);
+  const findings: Finding[] = [];
+  const add = (status: Finding["status"], detail: string, remedy?: string) =>
+    findings.push({ area: "folders", status, detail, remedy });
+
+  for (const path of new Set([...written, nearest(templates), nearest(attachments)])) {
+    const writes = written.includes(path);
+    try {
+      if (!fs.statSync(path).isDirectory())
+        add("fault", `${path} is a file, where a folder is needed.`, "Move it away.");
+      else fs.accessSync(path, constants.R_OK | constants.X_OK | (writes ? constants.W_OK : 0));
+    } catch (error) {
+      const remedy = "Make it writable for the user that runs Mailroom, with chown or chmod, or choose another --home.";
+      add("fault", `${path} cannot be ${writes ? "written" : "read"} (${codeOf(error)}).`, remedy);
+    }
+  }
+  if (findings.length > 0) return findings;
+  const { bavail, bsize } = fs.statfsSync(nearest(data));
+  const free = `${Math.floor((bavail * bsize) / MEGABYTE)} MB`;
+  if (bavail * bsize < LOW_SPACE)
+    add(
+      bavail === 0 ? "fault" : "warning",
+      `Its disk has only ${free} free.`,
+      "Free some space, or set MAILROOM_KEEP_MESSAGES_DAYS.",
+    );
+  else add("ok", `${root}${fs.existsSync(root) ? "" : " will be made at the first start"}, with ${free} free.`);
+  return findings;
+}
+
+async function checkLedger(config: Config): Promise<Finding[]> {
+  const file = join(config.home.data, "ledger.db");
+  if (!fs.existsSync(file)) return [{ area: "ledger", status: "ok", detail: "It will be made at the first start." }];
+  try {
+    fs.accessSync(file, constants.R_OK | constants.W_OK);
+  } catch (error) {
+    return [
+      faultFrom(
+        "ledger",
+        `${file} cannot be written (${codeOf(error)}).`,
+        "Give it to the user that runs Mailroom, with chown or chmod.",
+      ),
+    ];
+  }
+  return inspectLedger(file, (db) => readLedger(config, db)).catch((error) => [
+    faultFrom("ledger", messageOf(error), RESTORE),
+  ]);
+}
+
+async function readLedger({ relay }: Config, db: Db): Promise<Finding[]> {
+  const current = await isCurrent(db);
+  const damage = await damageOf(db);
+  if (damage) return [{ area: "ledger", status: "fault", detail: `It is damaged (${damage}).`, remedy: RESTORE }];
+  if (!current)
+    return [{ area: "ledger", status: "ok", detail: "It is sound, and gets this release's format at the next start." }];
+
+  const { pending, held, uncertain } = await countEntries(db, ["pending", "held", "uncertain"]);
+  const findings: Finding[] = [
+    { area: "ledger", status: "ok", detail: `It is sound: ${pending} pending, ${held} held.` },
+  ];
+  const warn = (detail: string, remedy: string) => findings.push({ area: "ledger", status: "warning", detail, remedy });
+  const switchedOff = (await readTransport(db, SWITCH)).reason;
+  const paused = relay && (await readTransport(db, relayKey(relay))).reason;
+  if (switchedOff) warn(switchedOff, "Switch it on again in the console.");
+  if (paused) warn(`Sending is paused: ${paused}`, "It resumes by itself once the server takes mail again.");
+  if (uncertain)
+    warn(`Entries that may or may not have been sent: ${uncertain}.`, 'See "mailroom list --status uncertain".');
+  if (await isRestoreUndecided(db))
+    warn("Since a restore, waiting mail and dropped files are held.", 'Decide with "mailroom restored".');
+  return findings;
+}
+
+async function checkTemplates(config: Config): Promise<Finding[]> {
+  const renderer = rendererFor(config);
+  const fault = (message: string, name = "") =>
+    faultFrom("templates", message, `Correct ${join(config.home.templates, name)}.`);
+  try {
+    const templates = await renderer.listTemplates();
+    const findings: Finding[] = [];
+    for (const { name, error, sample_context } of templates) {
+      const rendering = !error && sample_context ? renderer.renderTemplate(name, sample_context) : undefined;
+      const problem = error ?? (await rendering?.then(() => undefined, messageOf));
+      if (problem) findings.push(fault(problem, name));
+    }
+    const detail = `${templates.length} parse, and render their samples.`;
+    return findings.length > 0 ? findings : [{ area: "templates", status: "ok", detail }];
+  } catch (error) {
+    return [fault(messageOf(error))];
+  } finally {
+    await renderer.close();
+  }
+}
