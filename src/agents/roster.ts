@@ -1,4 +1,5 @@
 // The operator's changes to agents and their keys.
+
 import { randomBytes } from "node:crypto";
 import type { Config } from "../config/config.js";
 import { tiersOf } from "../config/groups/agents.js";
@@ -8,6 +9,7 @@ import { type Clock, isoTime } from "../core/clock.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { sha256 } from "../core/ids.js";
 import { OWNER } from "../core/mail.js";
+import { newApiKey } from "../core/secrets.js";
 import * as agents from "../store/agents.js";
 import { deleteMember, findList } from "../store/lists.js";
 import { abandonMail, hurryMails } from "../store/mails.js";
@@ -188,7 +190,7 @@ async function issueKey(
   like: Pick<agents.KeyRow, "agent_id" | "is_main"> & Partial<agents.KeyRow>,
   now: number,
 ) {
-  const [key_id, api_key] = [`k${randomBytes(5).toString("hex")}`, `mr_${randomBytes(32).toString("base64url")}`];
+  const [key_id, api_key] = [`k${randomBytes(5).toString("hex")}`, newApiKey()];
   await agents.insertKey(tx, {
     ...like,
     read_only: like.read_only ?? 0,

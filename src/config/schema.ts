@@ -55,7 +55,7 @@ export const SETTING_GROUPS = {
       .describe("The most mails a minute, evenly spaced, across all processes. By default SMTP is unpaced."),
     retry_base_seconds: amount(30, "The first retry delay. It doubles, with jitter, up to an hour."),
     retry_hours: amount(48, "How long after its first attempt a mail is given up."),
-    resend_uncertain: flag(false, "Send uncertain mail again without being asked: a duplicate rather than a delay."),
+    resend_uncertain: flag(false, "Send uncertain mail again unasked, twice at most: a duplicate rather than a delay."),
     lease_seconds: amount(30, "How long a dead process's claim lasts. A live one renews it."),
     rescan_seconds: amount(30, "How often the outbox is read in full, for mounts that report no changes."),
   },

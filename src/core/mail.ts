@@ -18,6 +18,10 @@ export function isWaiting(status: Status): boolean {
   return status === "pending" || status === "held" || status === "sending";
 }
 
+export function isUndelivered(status: Status): boolean {
+  return status === "failed" || status === "cancelled" || status === "uncertain";
+}
+
 /** Fixed at admission: `capture` mail never leaves, and `relay` mail is never captured. */
 export type Route = "capture" | "relay";
 
@@ -39,6 +43,8 @@ export interface Recipient {
   response: string | null;
   /** An earlier attempt may have arrived, so this address can never again be called failed or cancelled. */
   inDoubt?: true;
+  /** Attempts that may each have left a copy, since admission or the last retry by hand. */
+  blindCopies?: number;
   /** The mailbox on this home that gets it: an agent's id, or a list's archive. Unset for an outside address. */
   mailbox?: string;
   /** Reached only through Bcc. */

@@ -1,7 +1,16 @@
 // Keeps Mailroom's own secrets out of logs, results and outgoing mail.
 
+import { randomBytes } from "node:crypto";
+
 // A shorter secret would match ordinary words, and hold or mangle innocent mail.
 const SHORTEST_SOUGHT = 8;
+
+// Every key that Mailroom makes looks like this, so one is known even where only its hash is stored.
+const OWN_KEY = /mr_[\w-]{43}/g;
+
+export function newApiKey(): string {
+  return `mr_${randomBytes(32).toString("base64url")}`;
+}
 
 export class Secrets {
   readonly #names = new Map<string, string>();
@@ -17,11 +26,11 @@ export class Secrets {
   /** The name of a secret that stands in the content. */
   foundIn(content: string | Buffer): string | undefined {
     for (const [spelling, name] of this.#names) if (content.includes(spelling)) return name;
-    return undefined;
+    return typeof content === "string" && content.search(OWN_KEY) >= 0 ? "a Mailroom API key" : undefined;
   }
 
   redact(text: string): string {
-    let clean = text;
+    let clean = text.replace(OWN_KEY, "[secret]");
     for (const spelling of this.#names.keys()) clean = clean.replaceAll(spelling, "[secret]");
     return clean;
   }

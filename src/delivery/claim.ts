@@ -1,14 +1,19 @@
 // Takes the next mail that may go, under a lease.
 
+import { identify } from "../agents/identity.js";
+import { accountOf } from "../config/account.js";
 import { HOUR, SECOND } from "../core/clock.js";
+import { messageOf } from "../core/errors.js";
 import { causeOf, giveUpOn, OWNER, pendingAddresses } from "../core/mail.js";
-import { currentSignature } from "../outbox/folder.js";
-import { leaseMs, type Outbox } from "../outbox/outbox.js";
+import { changedFilesOf } from "../outbox/folder.js";
+import { holdMs, leaseMs, type Outbox } from "../outbox/outbox.js";
+import { judgeRecipients } from "../outbox/policy.js";
 import { withSuppressions } from "../outbox/recipients.js";
 import { FROZEN_REASON, findAgent } from "../store/agents.js";
-import { waitingFilesOfMail } from "../store/files.js";
+import { recordEvent } from "../store/events.js";
 import { leaseMail, mailAheadInThread, nextDueMail, type Scope, waitBehind } from "../store/leases.js";
-import { changeMail, finishMail, recipientsOf } from "../store/mails.js";
+import { changeMail, finishMail, queuedState, recipientsOf } from "../store/mails.js";
+import { liveAccounts } from "../store/relays.js";
 import type { Db, MailRow } from "../store/schema.js";
 import type { Transport } from "./transports/transport.js";
 
@@ -17,12 +22,24 @@ export interface Claim {
   addresses: string[];
 }
 
-export async function firstDueMail(db: Db, transport: Transport, scopes: Scope[]): Promise<MailRow | undefined> {
+export async function firstDueMail(
+  outbox: Outbox,
+  db: Db,
+  transport: Transport,
+  scopes: Scope[],
+): Promise<MailRow | undefined> {
+  const notVia = transport.route === "relay" ? await othersAccounts(outbox, db) : [];
   for (const scope of scopes) {
-    const mail = await nextDueMail(db, transport.route, scope);
+    const mail = await nextDueMail(db, transport.route, { ...scope, notVia });
     if (mail) return mail;
   }
   return undefined;
+}
+
+/** Mail admitted for another account is left to a process that has it, for as long as one is running. */
+export async function othersAccounts({ config, clock }: Outbox, db: Db): Promise<string[]> {
+  const own = config.relay && accountOf(config.relay);
+  return (await liveAccounts(db, clock.now())).filter((account) => account !== own);
 }
 
 /** Undefined when the mail was set aside instead, so that it is no longer due. */
@@ -38,6 +55,7 @@ export async function claimMail(
 
   if (await setAsideIfUnready(outbox, tx, mail, onChangedFile)) return undefined;
   if (await dropSuppressed(tx, mail, now)) return undefined;
+  if (await holdIfGuardsTightened(outbox, tx, mail)) return undefined;
 
   const repeatIsUnsafe =
     mail.repeat_via !== null && (mail.repeat_via !== transport.key || now > (mail.repeat_until ?? 0));
@@ -66,17 +84,35 @@ export async function setAsideIfUnready(
   onChangedFile: (path: string) => void,
 ): Promise<boolean> {
   // A deletion or an edit counts from when it was made, not from when the scanner hears of it.
-  const changed = (await waitingFilesOfMail(tx, mail.id)).filter(
-    (file) => file.path !== null && currentSignature(config.home.outbox, file) !== file.signature,
-  );
-  for (const { path } of changed) onChangedFile(path ?? "");
+  const changed = await changedFilesOf(config.home.outbox, tx, mail.id).catch(messageOf);
   if (changed.length > 0) {
-    await changeMail(tx, mail.id, { due_at: clock.now() + SECOND, reason: "changed: its file is being read again" });
+    const unreadable = typeof changed === "string";
+    if (!unreadable) for (const path of changed) onChangedFile(path);
+    const reason = `changed: ${unreadable ? `its file cannot be looked at (${changed})` : "its file is being read again"}`;
+    await changeMail(tx, mail.id, { due_at: clock.now() + (unreadable ? 10 : 1) * SECOND, reason });
     return true;
   }
   const frozen = mail.agent_id !== OWNER && (await findAgent(tx, mail.agent_id))?.frozen_reason;
   if (frozen) await changeMail(tx, mail.id, { due_at: clock.now() + HOUR, reason: `${FROZEN_REASON} ${frozen}` });
   return Boolean(frozen);
+}
+
+/** Mail that was allowed when it was admitted, and is not now, waits for a person. */
+async function holdIfGuardsTightened(outbox: Outbox, tx: Db, mail: MailRow): Promise<boolean> {
+  if (mail.approved_by) return false;
+  const { config, clock } = outbox;
+  const owed = recipientsOf(mail).filter(({ status }) => status === "pending");
+  const rules = mail.agent_id === OWNER ? [] : (await identify(tx, config, { agentId: mail.agent_id })).rules;
+  let hold_reason: string | null;
+  try {
+    hold_reason = judgeRecipients(config, owed, rules);
+  } catch {
+    hold_reason = "approval: the allow-list has changed, and now lacks a recipient";
+  }
+  if (!hold_reason) return false;
+  await changeMail(tx, mail.id, { hold_reason, ...queuedState({ ...mail, hold_reason }, clock.now(), holdMs(outbox)) });
+  await recordEvent(tx, { mail_id: mail.id }, { actor: "dispatcher", at: clock.now() }, "held", hold_reason);
+  return true;
 }
 
 /** True when an address has been suppressed since admission. What remains of the mail is claimed next. */

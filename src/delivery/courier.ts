@@ -68,7 +68,7 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
   }
 
   async function seek(): Promise<{ line: Line; claim: Claim } | "again" | undefined> {
-    if (stopped || !(await firstDueMail(store.db, transport, orders.scopes()))) return undefined;
+    if (stopped || !(await firstDueMail(outbox, store.db, transport, orders.scopes()))) return undefined;
     if (await isSwitchedOff(store.db)) return undefined;
     const state = await readTransport(store.db, transport.key);
     const wait = Math.max(state.paused_until, state.next_send_at) - clock.now();
@@ -108,7 +108,7 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
     const state = await readTransport(tx, transport.key);
     if (stopped || (await isSwitchedOff(tx)) || Math.max(state.paused_until, state.next_send_at) > now)
       return undefined;
-    const mail = await firstDueMail(tx, transport, orders.scopes());
+    const mail = await firstDueMail(outbox, tx, transport, orders.scopes());
     const claim = mail && (await claimMail(outbox, tx, transport, mail, orders.onChangedFile));
     const rate = transport.route === "relay" ? config.settings.rate_per_minute : undefined;
     const gap = Math.ceil(Math.max(rate ? (60 * SECOND) / rate : 0, transport.gapMs?.() ?? 0));

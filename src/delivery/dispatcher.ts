@@ -1,5 +1,6 @@
 // Sleeps until something falls due or the ledger changes, and then starts the work for it.
 
+import { accountOf } from "../config/account.js";
 import { milliseconds, SECOND } from "../core/clock.js";
 import { messageOf } from "../core/errors.js";
 import type { Route } from "../core/mail.js";
@@ -123,7 +124,9 @@ export function createDispatcher(outbox: Outbox) {
 
   const announceRelay = chore(() => {
     const until = clock.now() + 3 * milliseconds(config.settings.rescan_seconds);
-    return store.write((tx) => registerRelay(tx, self, clock.now(), until));
+    return store.write((tx) =>
+      registerRelay(tx, self, config.relay ? accountOf(config.relay) : "", clock.now(), until),
+    );
   });
   const stopListening = store.changes.listen(wake);
 

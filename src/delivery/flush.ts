@@ -1,5 +1,6 @@
 // Sends what is due, once each, and waits for the results.
 
+import { SECOND } from "../core/clock.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { OWNER, type Route } from "../core/mail.js";
 import { currentPause, describePause } from "../outbox/entries.js";
@@ -13,6 +14,7 @@ import type { Scope } from "../store/leases.js";
 import { getMails, hurryMails } from "../store/mails.js";
 import { FIRST_NOTICE_WINDOW } from "../store/notices.js";
 import { SWITCH } from "../store/transports.js";
+import { othersAccounts } from "./claim.js";
 import type { Dispatcher } from "./dispatcher.js";
 import { hurryProbe, isResting } from "./pause.js";
 
@@ -43,7 +45,7 @@ export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order:
   const left = () => deadline - performance.now();
   const ids = order.ids && (await checkedIds(outbox, order.ids, order.agentId));
   const entryIds = new Set(ids);
-  const unfinished = new Set<string>();
+  const leftBehind = new Map<string, string>();
 
   let scanned = false;
   let scanFault: unknown;
@@ -51,7 +53,9 @@ export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order:
     .scan((finding, path) => {
       if ((order.agentId ?? OWNER) !== OWNER) return;
       if (finding.entryId && !ids) entryIds.add(finding.entryId);
-      if (finding.unfinished) unfinished.add(path);
+      if (finding.unfinished)
+        leftBehind.set(path, `outbox/${path} does not parse yet. It fails once it has been still for 5 seconds.`);
+      if (finding.fault) leftBehind.set(path, finding.fault);
     })
     .catch((error) => {
       scanFault = error;
@@ -82,9 +86,7 @@ export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order:
   await settleReceipts(outbox, ids);
 
   const pause = await currentPause(outbox);
-  const warnings = [...unfinished]
-    .slice(0, 10)
-    .map((path) => `outbox/${path} does not parse yet. It fails once it has been still for 5 seconds.`);
+  const warnings = [...leftBehind.values()].slice(0, 10);
   if (pause) warnings.push(describePause(pause));
   return { entryIds: [...entryIds], timedOut: !(scanned && settled), warnings };
 }
@@ -106,6 +108,7 @@ async function sendAndWait(outbox: Outbox, dispatcher: Dispatcher, dueBy: number
     const isSettled = async () => {
       // A digest that was too large has moved some of its entries to another mail.
       if (ids) scope.mailIds = await mailIdsOf(outbox, ids);
+      scope.notVia = await othersAccounts(outbox, store.db);
       const awaited = dispatcher.isAutomatic() ? await withMailAhead(outbox, scope) : scope;
       const unsettled = await hasUnsettledMail(store.db, await movingRoutes(outbox), awaited);
       if (onProgress && (!unsettled || performance.now() - told.at > PROGRESS_GAP_MS)) {
@@ -124,7 +127,10 @@ async function sendAndWait(outbox: Outbox, dispatcher: Dispatcher, dueBy: number
 async function movingRoutes(outbox: Outbox): Promise<Route[]> {
   const pause = await currentPause(outbox);
   if (pause?.key === SWITCH) return [];
-  return pause && isResting(pause, outbox.clock.now()) ? ["capture"] : outbox.config.routes;
+  // A provider's rate limit passes in a moment.
+  const isBrief =
+    pause?.fault === "limit" && pause.failures < 5 && pause.paused_until - outbox.clock.now() < 5 * SECOND;
+  return pause && !isBrief && isResting(pause, outbox.clock.now()) ? ["capture"] : outbox.config.routes;
 }
 
 /** Named mail may stand behind earlier mail of its thread, which is then worth waiting for too. */

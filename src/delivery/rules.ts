@@ -3,6 +3,9 @@ import type { Settings } from "../config/schema.js";
 import { HOUR, milliseconds } from "../core/clock.js";
 import { giveUpOn, type Recipient, type Verdict } from "../core/mail.js";
 
+// A server that takes the data and then always fails would otherwise get a copy at each retry for two days.
+const MOST_BLIND_COPIES = 3;
+
 export type RetrySettings = Pick<Settings, "retry_base_seconds" | "retry_hours" | "resend_uncertain">;
 
 export interface Attempt {
@@ -24,10 +27,9 @@ export interface Ruling {
 }
 
 export function ruleOnAttempt(before: Recipient[], attempt: Attempt, settings: RetrySettings, now: number): Ruling {
-  const repeat = attempt.repeatable || settings.resend_uncertain;
   const recipients = before.map((recipient) => {
     const verdict = attempt.verdicts.find(({ address }) => address === recipient.address);
-    return verdict && recipient.status === "pending" ? applyVerdict(recipient, verdict, repeat) : recipient;
+    return verdict && recipient.status === "pending" ? applyVerdict(recipient, verdict, attempt, settings) : recipient;
   });
   const waiting = attempt.verdicts.find(({ address }) =>
     recipients.some((one) => one.address === address && one.status === "pending"),
@@ -39,7 +41,12 @@ export function ruleOnAttempt(before: Recipient[], attempt: Attempt, settings: R
   return { recipients, retry: { at: now + retryDelay(attempt.number, settings), response: waiting.response } };
 }
 
-function applyVerdict(recipient: Recipient, { result, response }: Verdict, repeat: boolean): Recipient {
+function applyVerdict(
+  recipient: Recipient,
+  { result, response }: Verdict,
+  { repeatable }: Attempt,
+  settings: RetrySettings,
+): Recipient {
   const { inDoubt, ...certain } = recipient;
   switch (result) {
     case "accepted":
@@ -50,8 +57,11 @@ function applyVerdict(recipient: Recipient, { result, response }: Verdict, repea
       return { ...recipient, response };
     case "refused":
       return giveUpOn({ ...recipient, response }, "failed");
-    case "unknown":
-      return { ...certain, status: repeat ? "pending" : "uncertain", response, inDoubt: true };
+    case "unknown": {
+      const blindCopies = (recipient.blindCopies ?? 0) + Number(!repeatable);
+      const again = repeatable || (settings.resend_uncertain && blindCopies < MOST_BLIND_COPIES);
+      return { ...certain, status: again ? "pending" : "uncertain", response, inDoubt: true, blindCopies };
+    }
   }
 }
 

@@ -112,7 +112,7 @@ function headerOf({ viewer, config }: Reading, row: SeenMessage): z.output<typeo
     automated: Boolean(row.automated),
     attachments: partsOf(row).map(({ filename, contentType, size }, index) => ({
       index,
-      filename,
+      filename: config.secrets.redact(filename),
       content_type: contentType,
       size,
     })),

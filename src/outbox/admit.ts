@@ -26,13 +26,13 @@ export async function admitEntry(
 ): Promise<Admission> {
   checkWritable(outbox.config);
   // A replay is answered as before, even if its template or attachment has gone since.
-  let replay = await replayOf(outbox.store.db, draft, origin.agentId);
+  let replay = await replayOf(outbox.store.db, draft, origin);
   if (replay) return { id: replay.id, duplicate: true };
 
   const prepared = await prepareEntry(outbox, draft, origin, warnings);
   await writeLargeBlobs(outbox.store, prepared.blobs);
   await writeWithFiles(outbox, [{ ...entryFileOf(prepared), entryId: prepared.id }], async (tx) => {
-    replay = await replayOf(tx, draft, origin.agentId);
+    replay = await replayOf(tx, draft, origin);
     if (replay) return false;
     if (origin.id && !(await forgetRefusedEntry(tx, origin.id))) {
       throw new MailroomError("invalid_state", `Entry ${origin.id} has just been retried by someone else.`);

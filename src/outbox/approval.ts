@@ -1,8 +1,10 @@
 // A person's decision on held mail. No tool, route or field of an entry leads here.
+
 import { MailroomError } from "../core/errors.js";
 import { abandonMail, approveMail, expiredHolds, getMail } from "../store/mails.js";
 import type { Db, MailRow } from "../store/schema.js";
 import { requireEntry } from "./cancel.js";
+import { changedFilesOf } from "./folder.js";
 import type { Outbox } from "./outbox.js";
 import { checkWritable } from "./policy.js";
 
@@ -41,7 +43,8 @@ async function decide(
       );
     }
     const mail = await getMail(tx, entry.mail_id);
-    if (contentHash && contentHash !== mail.content_hash) {
+    const edited = contentHash && (await changedFilesOf(outbox.config.home.outbox, tx, mail.id)).length > 0;
+    if (edited || (contentHash && contentHash !== mail.content_hash)) {
       throw new MailroomError("invalid_state", `Entry ${entry.id} has changed since it was shown. Look at it again.`);
     }
     await change(tx, mail, outbox.clock.now());

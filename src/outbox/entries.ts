@@ -35,16 +35,19 @@ export const entrySchema = z.object({
 
 export type Entry = z.output<typeof entrySchema>;
 
+const STALE_PAUSE_MS = 60_000;
+
 const HOW_TO_SEND = "To send real mail, set MAILROOM_SMTP_URL or MAILROOM_RESEND_API_KEY.";
 export const CAPTURE_NOTE = `Mail is captured to a file, and nothing leaves this machine. ${HOW_TO_SEND}`;
 const CAPTURED = `Captured to a file, not sent: nothing left this machine. ${HOW_TO_SEND}`;
 const NO_RELAY = "It is for a real transport. This process has none, so it waits for one that has.";
 
 /** Undefined while sending is switched on and this process's real transport, if it has one, works. */
-export async function currentPause({ store, config }: Outbox): Promise<TransportRow | undefined> {
+export async function currentPause({ store, config, clock }: Outbox): Promise<TransportRow | undefined> {
   for (const key of [SWITCH, ...(config.relay ? [relayKey(config.relay)] : [])]) {
     const transport = await readTransport(store.db, key);
-    if (transport.reason) return transport;
+    // With mail waiting, a pause is renewed or lifted as soon as it runs out. With none, it only says what once was.
+    if (transport.reason && transport.paused_until + STALE_PAUSE_MS > clock.now()) return transport;
   }
   return undefined;
 }

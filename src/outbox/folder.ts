@@ -1,14 +1,17 @@
 // The outbox as a folder: which files count, how a change shows, and how Mailroom's own files get there.
+
 import type { BigIntStats } from "node:fs";
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
+import { SECOND } from "../core/clock.js";
 import { ignoring, syncFolder, writeSynced } from "../core/durable.js";
 import { codeOf, messageOf } from "../core/errors.js";
 import { newId, sha256 } from "../core/ids.js";
 import { inBatches } from "../core/waiting.js";
-import { insertFile } from "../store/files.js";
+import { insertFile, waitingFilesOfMail } from "../store/files.js";
 import type { Db, FileRow } from "../store/schema.js";
 import type { EntryFile } from "./entry-file.js";
+import { meaningOfJson } from "./formats.js";
 import type { Outbox } from "./outbox.js";
 
 /** Takes a path relative to the outbox. */
@@ -37,6 +40,15 @@ export function statIfPresent(path: string): BigIntStats | undefined {
   }
 }
 
+/** Producers do not write atomically, so a file that does not parse gets this long without a change. */
+const STILL_MS = 5 * SECOND;
+
+/** How much longer the file may be taken for one that is being written; 0 once it has been still for long enough. */
+export function graceLeft(stats: BigIntStats): number {
+  const stillFor = Date.now() - Math.min(Number(stats.mtimeMs), Number(stats.ctimeMs));
+  return Math.min(STILL_MS, Math.max(0, STILL_MS - stillFor));
+}
+
 /** Changes when a file is edited or replaced, and stays when it is renamed. */
 export function signatureOf(stats: BigIntStats | undefined): string | undefined {
   return stats && `${stats.ino}:${stats.size}:${stats.mtimeNs}`;
@@ -47,7 +59,16 @@ export function currentSignature(folder: string, file: FileRow): string | undefi
   if (file.path === null) return undefined;
   // The dot-file is looked for first, so that its rename cannot slip between the two looks.
   const staged = file.role === "written" ? statIfPresent(workFileOf(folder, file, "new")) : undefined;
-  return signatureOf(staged ?? statIfPresent(join(folder, file.path)));
+  const stats = staged ?? statIfPresent(join(folder, file.path));
+  return stats?.isFile() ? signatureOf(stats) : undefined;
+}
+
+/** The paths of a mail's files that have been edited or deleted since they were last read. */
+export async function changedFilesOf(folder: string, db: Db, mailId: number): Promise<string[]> {
+  const files = await waitingFilesOfMail(db, mailId);
+  return files.flatMap((file) =>
+    file.path !== null && currentSignature(folder, file) !== file.signature ? file.path : [],
+  );
 }
 
 /**
@@ -64,7 +85,7 @@ export async function writeWithFiles(
   const stage = async ({ entryId, name, receiptName, content }: (typeof files)[number]) => {
     const place = { token: newId(outbox.clock.now()), path: name };
     const signature = signatureOf(await writeSynced(workFileOf(folder, place, "new"), content)) ?? "";
-    const facts = { hash: sha256(content), signature, close_at: null };
+    const facts = { hash: sha256(content), meaning: meaningOfJson(JSON.parse(content)), signature, close_at: null };
     rows.push({ ...place, ...facts, entry_id: entryId, role: "written", name: receiptName ?? name });
   };
   let committed = false;

@@ -4,8 +4,9 @@ import { usageSchema } from "../compose/footer.js";
 import type { Settings } from "../config/schema.js";
 import { decodeText } from "../core/encoding.js";
 import { MailroomError } from "../core/errors.js";
+import { sha256 } from "../core/ids.js";
 import { readInput } from "../core/input.js";
-import { isObject, type JsonObject, parseJson } from "../core/json.js";
+import { canonicalJson, isObject, type JsonObject, parseJson } from "../core/json.js";
 import { foldKey } from "../core/nearest.js";
 import type { DraftFields } from "./draft.js";
 import { attachmentFields, entryFields } from "./fields.js";
@@ -102,4 +103,17 @@ function withPathsSpeltOut(json: JsonObject): JsonObject {
     ...withoutKeys(json, ["attachments"]),
     attachments: list.map((item) => (typeof item === "string" ? { path: item } : item)),
   };
+}
+
+/** Equal for two files that differ only in spacing, key order or encoding; null for one that does not parse. */
+export function meaningOf(bytes: Buffer, settings: Settings): string | null {
+  try {
+    return meaningOfJson(parseEntryFile(bytes, settings, []));
+  } catch {
+    return null;
+  }
+}
+
+export function meaningOfJson(json: unknown): string {
+  return sha256(canonicalJson(json));
 }

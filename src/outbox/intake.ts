@@ -5,11 +5,10 @@ import { basename, join } from "node:path";
 import fs from "fs-extra";
 import { MEGABYTE, type Settings } from "../config/schema.js";
 import { parseMailboxes } from "../core/address.js";
-import { SECOND } from "../core/clock.js";
 import { MailroomError, toMailroomError } from "../core/errors.js";
 import { newId, sha256 } from "../core/ids.js";
 import type { JsonObject } from "../core/json.js";
-import { OWNER } from "../core/mail.js";
+import { isUndelivered, OWNER } from "../core/mail.js";
 import { writeLargeBlobs } from "../store/blobs.js";
 import { findEntry, releaseKey } from "../store/entries.js";
 import { recordEvent } from "../store/events.js";
@@ -17,15 +16,12 @@ import { changeFile, findFile, insertFile } from "../store/files.js";
 import type { Db, FileRow } from "../store/schema.js";
 import { withdrawEntry } from "./cancel.js";
 import { type Draft, fingerprintOf, toDraft } from "./draft.js";
-import { currentSignature, signatureOf, statIfPresent } from "./folder.js";
-import { fieldsOf, parseEntryFile, restingStatusOf, valueAt } from "./formats.js";
+import { currentSignature, graceLeft, signatureOf, statIfPresent } from "./folder.js";
+import { fieldsOf, meaningOfJson, parseEntryFile, restingStatusOf, valueAt } from "./formats.js";
 import { checkReplyCap } from "./lineage.js";
 import type { Outbox } from "./outbox.js";
 import { type Origin, type Prepared, prepareEntry } from "./prepare.js";
 import { recordEntry, recordRefusal, replayOf } from "./record.js";
-
-/** Producers do not write atomically, so a file that does not parse gets this long without a change. */
-const STILL_MS = 5 * SECOND;
 
 export interface Sighting {
   /** Relative to the outbox. */
@@ -44,6 +40,8 @@ export interface Finding {
   unfinished?: boolean;
   refusal?: string;
   warnings?: string[];
+  /** Why it could not be read or recorded. It stays where it is. */
+  fault?: string;
 }
 
 /** Reading and composing are done. What is left is quick, so that files are recorded in their order. */
@@ -68,7 +66,13 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
   if (known?.signature === signature) return {};
   const bytes =
     stats.size > config.settings.max_request_mb * MEGABYTE ? undefined : await fs.readFile(join(folder, path));
-  const file = { path, name: basename(path), signature, hash: bytes ? sha256(bytes) : "" };
+  const file = {
+    path,
+    name: basename(path),
+    signature,
+    hash: bytes ? sha256(bytes) : "",
+    meaning: null as string | null,
+  };
 
   // Between this look and the commit, the producer or another process may have moved on.
   const whileUnchanged =
@@ -81,7 +85,11 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
     };
   const follow = (row: FileRow) =>
     whileUnchanged(async (tx) => {
-      await changeFile(tx, row.token, { ...file, name: row.path === path ? row.name : file.name });
+      await changeFile(tx, row.token, {
+        ...file,
+        meaning: file.meaning ?? row.meaning,
+        name: row.path === path ? row.name : file.name,
+      });
       return {};
     });
   const former = known ?? (await findFile(store.db, "signature", signature));
@@ -105,6 +113,8 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
   try {
     if (!bytes) throw fileTooLarge(config.settings);
     json = parseEntryFile(bytes, config.settings, warnings);
+    file.meaning = meaningOfJson(json);
+    if (known?.meaning === file.meaning) return follow(known);
     const status = restingStatusOf(json);
     if (status !== undefined) {
       const resting = { resting: `its status is "${status.slice(0, 40)}", not "pending"` };
@@ -119,9 +129,7 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
     result = toMailroomError(error);
     // A full disk is no fault of the file's.
     if (result.retryable) throw result;
-    const stillFor = Date.now() - Math.min(Number(stats.mtimeMs), Number(stats.ctimeMs));
-    if (!json && stillFor < STILL_MS)
-      return { againMs: Math.min(STILL_MS, STILL_MS - stillFor) + 10, unfinished: true };
+    if (!json && graceLeft(stats) > 0) return { againMs: graceLeft(stats) + 10, unfinished: true };
   }
 
   return whileUnchanged(async (tx) => {
@@ -139,7 +147,7 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
     if ("seq" in outcome) {
       await track(outcome.id, "duplicate", now);
       await recordEvent(tx, { entry_id: outcome.id }, { actor: origin.actor, at: now }, "repeated", "not sent again");
-      return {};
+      return isUndelivered(outcome.status) ? { entryId: outcome.id } : {};
     }
     await recordEntry(outbox, tx, outcome);
     await track(outcome.id, "dropped", null);
@@ -150,7 +158,7 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
 /** The checks that hold only inside the transaction: an earlier entry that this repeats, or a refusal. */
 async function judgeInLedger(outbox: Outbox, tx: Db, draft: Draft | undefined, result: Prepared | MailroomError) {
   try {
-    const replay = draft && (await replayOf(tx, draft, OWNER));
+    const replay = draft && (await replayOf(tx, draft, { agentId: OWNER, route: outbox.config.route }));
     if (replay || result instanceof MailroomError) return replay ?? result;
     await checkReplyCap(outbox, tx, result);
     return result;

@@ -1,7 +1,9 @@
 // Tells the `notify_error` addresses of failures, in one mail for each address.
+
 import { identify } from "../agents/identity.js";
+import { defaultSender } from "../config/config.js";
 import { MailroomError, toMailroomError } from "../core/errors.js";
-import type { Route } from "../core/mail.js";
+import { OWNER, type Route } from "../core/mail.js";
 import { recordEvent } from "../store/events.js";
 import { markTold, type NoticeSummary, nextNoticeGroup } from "../store/notices.js";
 import type { Db, NoticeRow } from "../store/schema.js";
@@ -42,7 +44,12 @@ async function admitNotice(outbox: Outbox, first: NoticeRow, group: NoticeRow[])
       route: first.route,
       automated: true,
     };
-    const draft = toDraft(fields, config.settings, []);
+    // A home that only ever sends for producers may have no address of its own.
+    const lacksSender = agentId === OWNER && !defaultSender(config, first.route);
+    const from = lacksSender
+      ? group.map((row) => (JSON.parse(row.summary) as NoticeSummary).sender).find(Boolean)
+      : undefined;
+    const draft = toDraft({ ...fields, from }, config.settings, []);
     return (await admitEntry(outbox, draft, origin, [], (tx) => tell(tx, "notice", `queued for ${first.address}`))).id;
   } catch (error) {
     if (error === toldAlready) return undefined;

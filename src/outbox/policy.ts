@@ -31,7 +31,7 @@ export function judgeEnvelope(
   config: Config,
   { route, agentId, sender, recipients, rules = [] }: Envelope,
 ): string | null {
-  const { allow_from, allow_recipients, approval } = config.settings;
+  const { allow_from } = config.settings;
   const own = [defaultSender(config, route)?.address.toLowerCase(), localAddress(config, OWNER)];
   if (agentId === OWNER && !own.includes(sender.toLowerCase()) && !matchesAny(sender, allow_from)) {
     throw new MailroomError(
@@ -39,6 +39,11 @@ export function judgeEnvelope(
       `from: ${sender} is not a permitted sender (MAILROOM_ALLOW_FROM). Leave from out, or use one that account_get lists.`,
     );
   }
+  return judgeRecipients(config, recipients, rules);
+}
+
+export function judgeRecipients(config: Config, recipients: Recipient[], rules: Rule[]): string | null {
+  const { allow_recipients, approval } = config.settings;
   const home: Rule = { source: "MAILROOM_ALLOW_RECIPIENTS", allow: allow_recipients, approval };
   const holds = [home, ...rules].map((rule) =>
     judgeByRule(config, { ...rule, approval: rule.approval ?? approval }, recipients),
@@ -101,11 +106,23 @@ export function judgeContent(config: Config, letter: Partial<Letter>, blobs: Blo
   ];
   for (const [place, content] of places) {
     if (content === undefined) continue;
-    const hasKey = PRIVATE_KEY.test(typeof content === "string" ? content : content.toString("latin1"));
-    const found = hasKey ? "a private key" : config.secrets.foundIn(content);
+    // Templates escape a value, and PowerShell writes UTF-16. Neither is meant as a disguise.
+    const plain =
+      typeof content === "string" ? withoutEntities(content) : content.toString("latin1").replaceAll("\0", "");
+    const found = PRIVATE_KEY.test(plain)
+      ? "a private key"
+      : (config.secrets.foundIn(content) ?? config.secrets.foundIn(plain));
     if (found) return `${SECRET_HOLD} ${place} contains ${found}`;
   }
   return null;
+}
+
+const ENTITIES: Record<string, string> = { amp: "&", lt: "<", gt: ">", quot: '"', apos: "'" };
+
+function withoutEntities(html: string): string {
+  return html.replace(/&(?:#(x?)([0-9a-f]{1,4})|(\w{2,4}));/gi, (whole, hex, digits, name) =>
+    digits ? String.fromCharCode(Number.parseInt(digits, hex ? 16 : 10)) : (ENTITIES[name] ?? whole),
+  );
 }
 
 const RESEND_MOST_IN_TO = 50;

@@ -1,19 +1,21 @@
 // Takes the files of finished entries out of the queue, and leaves receipts in sent/ and failed/.
+
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
 import { isoTime } from "../core/clock.js";
 import { createFile, ignoring, linkIfFree, replaceFile, syncFolder } from "../core/durable.js";
-import { messageOf } from "../core/errors.js";
-import { sha256 } from "../core/ids.js";
+import { codeOf, messageOf } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
+import { isUndelivered } from "../core/mail.js";
 import { findEntry, recordReceipt } from "../store/entries.js";
-import { claimFinishedFiles, forgetFile, hasFinishedFiles } from "../store/files.js";
+import { changeFile, claimFinishedFiles, forgetFile, hasFinishedFiles } from "../store/files.js";
 import { getMail, recipientsOf } from "../store/mails.js";
 import type { EntryRow, FileRow, MailRow } from "../store/schema.js";
 import { prettyJson } from "./entry-file.js";
-import { publishFile, signatureOf, statIfPresent, workFileOf } from "./folder.js";
+import { statIfPresent, workFileOf } from "./folder.js";
 import { isNested, OUTCOME_KEYS, parseEntryFile, withoutKeys } from "./formats.js";
 import { leaseMs, type Outbox } from "./outbox.js";
+import { takeFile } from "./take-file.js";
 
 /** Beside a file that failed before it became a mail, whose own bytes are kept as they were. */
 export const CAUSE_SUFFIX = ".error.txt";
@@ -50,7 +52,8 @@ async function putAway(outbox: Outbox, file: FileRow): Promise<void> {
   const { store, config } = outbox;
   const aside = workFileOf(config.home.outbox, file, "done");
   const resumed = statIfPresent(aside) !== undefined;
-  const taken = resumed || (await takeFile(config.home.outbox, file, aside));
+  const taken = resumed || (await takeFile(outbox, file, aside));
+  if (taken === "later") return store.write((tx) => changeFile(tx, file.token, { close_at: outbox.clock.now() + 200 }));
   const entry = await findEntry(store.db, file.entry_id);
   const receipt = entry && (await writeReceipt(outbox, file, entry, taken ? aside : undefined, resumed));
   if (taken) await syncFolder(dirname(aside));
@@ -59,27 +62,6 @@ async function putAway(outbox: Outbox, file: FileRow): Promise<void> {
     await forgetFile(tx, file.token);
   });
   if (taken) await fs.unlink(aside).catch(ignoring("ENOENT"));
-}
-
-/** False when the file is gone, or has become another mail since it was admitted. */
-async function takeFile(folder: string, file: FileRow, aside: string): Promise<boolean> {
-  if (file.path === null) return false;
-  const path = join(folder, file.path);
-  if (file.role === "written" && !statIfPresent(path)) await publishFile(folder, file);
-  const stats = statIfPresent(path);
-  if (!stats?.isFile()) return false;
-  const signature = signatureOf(stats);
-  // A file past the size limit was never read, and has no hash.
-  const bytes = file.hash ? await fs.readFile(path).catch(ignoring("ENOENT")) : undefined;
-  if (file.hash ? !bytes || sha256(bytes) !== file.hash : signature !== file.signature) return false;
-
-  await fs.rename(path, aside).catch(ignoring("ENOENT"));
-  const moved = statIfPresent(aside);
-  if (!moved || signatureOf(moved) === signature) return moved !== undefined;
-  // The producer reused the name in that instant, so this is new mail and goes back.
-  if (!(await linkIfFree(aside, path))) await linkIfFree(aside, join(dirname(path), `${file.token}.json`));
-  await fs.unlink(aside);
-  return false;
 }
 
 /** Gives the receipt's path in the outbox, if one is kept. */
@@ -91,11 +73,15 @@ async function writeReceipt(
   resumed: boolean,
 ) {
   const { store, config } = outbox;
-  const keep = (folder: string, content: () => string | AsyncIterable<Buffer>) =>
-    keepAs(config.home.outbox, folder, file, content, resumed);
   if (entry.status === "failed" && entry.mail_id === null && file.role !== "duplicate") {
     if (!original) return undefined;
-    const receipt = await keep("failed", () => fs.createReadStream(original));
+    const receipt = await keepAs(config.home.outbox, "failed", file, async (path) => {
+      // The same file, not a copy: a very slow producer may still be writing to it.
+      if (resumed && statIfPresent(path)?.ino === statIfPresent(original)?.ino) return true;
+      await fs.ensureDir(dirname(path));
+      const copy = () => createFile(path, fs.createReadStream(original), { via: config.home.outbox });
+      return linkIfFree(original, path).catch((error) => (codeOf(error) === "EXDEV" ? copy() : Promise.reject(error)));
+    });
     await replaceFile(join(config.home.outbox, receipt + CAUSE_SUFFIX), `${entry.error}\n\nEntry ${entry.id}\n`, {
       via: config.home.outbox,
     });
@@ -106,12 +92,18 @@ async function writeReceipt(
 
   const mail = entry.mail_id === null ? undefined : await getMail(store.db, entry.mail_id);
   const fields = (original && (await readFields(outbox, original))) || summaryOf(entry, mail);
-  const outcome = file.role === "duplicate" ? { status: "duplicate", duplicate_of: entry.id } : outcomeOf(entry, mail);
-  const delivered = ["sent", "captured", "duplicate"].includes(outcome.status);
+  const lost = isUndelivered(entry.status);
+  const repeats = `It repeats entry ${entry.id}, which is ${entry.status}. Retry that one, or give this another idempotency_key.`;
+  const duplicate = { status: "duplicate", duplicate_of: entry.id, error: lost ? repeats : undefined };
   // OSA-Mailer's producers take a file's absence as its receipt.
-  if (delivered && file.role !== "written" && isNested(fields)) return undefined;
+  const gone = entry.status === "sent" || (file.role === "duplicate" && !lost);
+  if (gone && file.role !== "written" && isNested(fields)) return undefined;
+  const outcome = file.role === "duplicate" ? duplicate : outcomeOf(entry, mail);
   const content = prettyJson({ ...withoutKeys(fields, [...OUTCOME_KEYS, "status", "entry_id"]), ...outcome });
-  return keep(delivered || outcome.status === "partial" ? "sent" : "failed", () => content);
+  return keepAs(config.home.outbox, lost ? "failed" : "sent", file, async (path) => {
+    if (await createFile(path, content, { via: config.home.outbox })) return true;
+    return resumed && (await fs.readFile(path, "utf8")) === content;
+  });
 }
 
 async function readFields({ config }: Outbox, path: string): Promise<JsonObject | undefined> {
@@ -147,13 +139,12 @@ function outcomeOf(entry: EntryRow, mail: MailRow | undefined) {
   };
 }
 
-/** Never overwrites: a reused name gets the file's token added. */
+/** Never overwrites: a reused name gets the file's token added. `place` gives false when a name is taken. */
 async function keepAs(
   outboxFolder: string,
   folder: string,
   file: FileRow,
-  content: () => string | AsyncIterable<Buffer>,
-  resumed: boolean,
+  place: (path: string) => Promise<boolean>,
 ): Promise<string> {
   // Room is left for the token and the cause's suffix within a file system's 255 bytes.
   const stem = Buffer.from(file.name.replace(/\.json$/i, ""))
@@ -161,9 +152,8 @@ async function keepAs(
     .toString()
     .replace(/\uFFFD$/, "");
   const plain = `${folder}/${Buffer.byteLength(file.name) > 205 ? `${stem}.json` : file.name}`;
-  if (await createFile(join(outboxFolder, plain), content(), { via: outboxFolder })) return plain;
-  if (resumed && (await fs.readFile(join(outboxFolder, plain), "utf8")) === content()) return plain;
+  if (await place(join(outboxFolder, plain))) return plain;
   const unique = `${folder}/${stem}.${file.token}.json`;
-  await replaceFile(join(outboxFolder, unique), content(), { via: outboxFolder });
+  await place(join(outboxFolder, unique));
   return unique;
 }

@@ -2,6 +2,7 @@
 
 import { chargeQuota, checkNotFrozen } from "../agents/quota.js";
 import type { Letter } from "../compose/letter.js";
+import { accountOf } from "../config/account.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { newId } from "../core/ids.js";
 import { insertSmallBlobs } from "../store/blobs.js";
@@ -26,12 +27,17 @@ function dedupeKeyOf(draft: Draft): string | null {
 }
 
 /** The entry that this draft repeats, if any. Other content under the same key is refused. */
-export async function replayOf(db: Db, draft: Draft, agentId: string): Promise<EntryRow | undefined> {
+export async function replayOf(
+  db: Db,
+  draft: Draft,
+  { agentId, route }: Pick<Origin, "agentId" | "route">,
+): Promise<EntryRow | undefined> {
   const key = dedupeKeyOf(draft);
   const earlier = key ? await findEntryByKey(db, agentId, key) : undefined;
   if (!earlier) return undefined;
   // Dropping a nested file again is how its producer retries one that reached nobody.
-  if (!draft.idempotencyKey && (earlier.status === "failed" || earlier.status === "cancelled")) return undefined;
+  const reachedNobody = ["failed", "cancelled", ...(route === "relay" ? ["captured"] : [])].includes(earlier.status);
+  if (!draft.idempotencyKey && reachedNobody) return undefined;
   if (earlier.fingerprint === fingerprintOf(draft)) return earlier;
   throw new MailroomError(
     "idempotency_conflict",
@@ -166,6 +172,7 @@ async function chargedFacts(outbox: Outbox, tx: Db, { origin, draft, messageId, 
     queue,
   });
   return {
+    via: onward === "relay" && outbox.config.relay ? accountOf(outbox.config.relay) : null,
     ...{ agent_id, onward, message_id: messageId, hold_reason: holdReason, recipients: JSON.stringify(recipients) },
     send_at: roomAt ?? draft.sendAt ?? null,
     overQuota: roomAt !== undefined,

@@ -71,8 +71,11 @@ async function requeue(outbox: Outbox, mail: MailRow, actor: string, rules: Rule
   await settleReceipts(outbox, ids);
   const entries = await entriesOfMail(store.db, mail.id);
   const files = [];
+  const outdated = [];
   for (const entry of entries) {
-    const fields = (await readReceipt(outbox, entry, []).catch(() => undefined)) ?? summaryOf(entry, mail);
+    const receipt = await readReceipt(outbox, entry, []).catch(() => undefined);
+    if (receipt) outdated.push(entry);
+    const fields = receipt ?? summaryOf(entry, mail);
     const content = prettyJson({ ...withoutKeys(fields, [...OUTCOME_KEYS, "status"]), status: "pending" });
     files.push({
       entryId: entry.id,
@@ -98,7 +101,7 @@ async function requeue(outbox: Outbox, mail: MailRow, actor: string, rules: Rule
     for (const id of ids) await recordReceipt(tx, id, null);
     return true;
   });
-  if (reopened) for (const entry of entries) await removeReceipt(outbox, entry);
+  if (reopened) for (const entry of outdated) await removeReceipt(outbox, entry);
 }
 
 /** For an entry that never became a mail: its kept file is read again, as it now stands. */
@@ -123,9 +126,15 @@ async function admitAfresh(outbox: Outbox, id: string, actor: string, rules: Rul
   return admission.id;
 }
 
+/** Undefined when it is gone, or when another entry's receipt has taken its name since. */
 async function readReceipt({ config }: Outbox, entry: EntryRow, warnings: string[]): Promise<JsonObject | undefined> {
-  const bytes = entry.receipt && (await fs.readFile(join(config.home.outbox, entry.receipt)).catch(ignoring("ENOENT")));
-  return bytes ? parseEntryFile(bytes, config.settings, warnings) : undefined;
+  const read = (suffix: string) =>
+    fs.readFile(join(config.home.outbox, entry.receipt + suffix)).catch(ignoring("ENOENT"));
+  const bytes = entry.receipt ? await read("") : undefined;
+  const json = bytes && parseEntryFile(bytes, config.settings, warnings);
+  if (entry.mail_id !== null) return json?.entry_id === entry.id ? json : undefined;
+  const isOthersReceipt = json?.status !== "pending" && (json?.entry_id ?? json?.duplicate_of) !== undefined;
+  return !isOthersReceipt && (await read(CAUSE_SUFFIX))?.includes(`Entry ${entry.id}`) ? json : undefined;
 }
 
 /** Its status is no longer true. */

@@ -5,7 +5,7 @@ import { milliseconds, SECOND } from "../core/clock.js";
 import { codeOf, messageOf } from "../core/errors.js";
 import { coalesce, inBatches, Signal } from "../core/waiting.js";
 import { type KnownFile, knownFiles } from "../store/files.js";
-import { hasLiveRelay } from "../store/relays.js";
+import { liveAccounts } from "../store/relays.js";
 import { signatureOf, statIfPresent } from "./folder.js";
 import { examineAbsence, examineFile, type Finding, type Recording, type Sighting } from "./intake.js";
 import type { Outbox } from "./outbox.js";
@@ -25,6 +25,7 @@ export function createScanner(outbox: Outbox) {
   const root = config.home.outbox;
   const wanted = new Set<string>();
   const resting = new Map<string, string | undefined>();
+  const faults = new Map<string, string>();
   const timers = new Map<string, NodeJS.Timeout>();
   const observers = new Set<(finding: Finding, path: string) => void>();
   const watcher = createWatcher(root, (path) => lookAgain(path));
@@ -68,7 +69,7 @@ export function createScanner(outbox: Outbox) {
     const paths = all ? await listAll() : named;
     const known = await knownFiles(store.db, all ? undefined : paths);
     const { changed, missing } = await compare(all ? new Set([...paths, ...known.keys()]) : paths, known);
-    if (changed.length > 0 && !config.relay && (await hasLiveRelay(store.db, outbox.clock.now()))) {
+    if (changed.length > 0 && !config.relay && (await liveAccounts(store.db, outbox.clock.now())).length > 0) {
       // Capturing them would keep them from the process that can really send them.
       lookAgain(undefined, UNWATCHED_RESCAN_MS);
       return;
@@ -88,9 +89,13 @@ export function createScanner(outbox: Outbox) {
 
   async function listAll(): Promise<string[]> {
     let watched = true;
-    const paths = await walkOutbox(outbox, (folder) => {
-      if (watching && !stopped && !watcher.watchFolder(folder)) watched = false;
-    });
+    const paths = await walkOutbox(
+      outbox,
+      (folder) => {
+        if (watching && !stopped && !watcher.watchFolder(folder)) watched = false;
+      },
+      noteFault,
+    );
     const interval = milliseconds(config.settings.rescan_seconds);
     if (watching) later("rescan", watched ? interval : Math.min(interval, UNWATCHED_RESCAN_MS), lookAgain);
     afterRescan.raise();
@@ -103,15 +108,20 @@ export function createScanner(outbox: Outbox) {
     let looks = 0;
     for (const path of paths) {
       if (++looks % 1000 === 0) await new Promise(setImmediate);
-      const stats = statIfPresent(join(root, path));
+      let stats: Sighting["stats"] | undefined;
+      try {
+        stats = statIfPresent(join(root, path));
+      } catch (error) {
+        noteFault(path, error);
+        continue;
+      }
       const file = known.get(path);
-      if (!stats) {
-        resting.delete(path);
-        if (file?.close_at === null) missing.push(path);
-      } else if (signatureOf(stats) === file?.signature || signatureOf(stats) === resting.get(path)) continue;
+      if (!stats?.isFile() && file?.close_at === null) missing.push(path);
+      if (!stats) resting.delete(path);
+      else if (signatureOf(stats) === file?.signature || signatureOf(stats) === resting.get(path)) continue;
       else if (stats.isFile()) changed.push({ path, stats });
-      else if (stats.isDirectory()) lookAgain();
-      else note({ path, stats }, { resting: "it is a link or a device, not a plain file" });
+      else if (!stats.isDirectory()) note({ path, stats }, { resting: "it is a link or a device, not a plain file" });
+      else if (!file) lookAgain();
     }
     return { changed, missing };
   }
@@ -127,13 +137,25 @@ export function createScanner(outbox: Outbox) {
 
   function afterFault(error: unknown): Finding {
     if (codeOf(error) === "ENOENT") return { againMs: SETTLE_MS };
-    const warning = `It stays in the outbox, and will be tried again: ${messageOf(error)}`;
-    return { againMs: AFTER_FAULT_MS, warnings: [warning] };
+    return { againMs: AFTER_FAULT_MS, fault: messageOf(error) };
+  }
+
+  /** One path that cannot be read stops no other, and is logged once. */
+  function noteFault(path: string, error: unknown): void {
+    const fault = `outbox/${path} stays where it is, and will be tried again: ${messageOf(error)}`;
+    if (faults.get(path) !== fault) log.warn({ file: path }, fault);
+    faults.set(path, fault);
+    for (const observer of observers) observer({ fault }, path);
   }
 
   function note({ path, stats }: Sighting, finding: Finding): void {
     const fields = { file: path, entry: finding.entryId };
     if (finding.againMs) lookAgain(path, finding.againMs);
+    if (finding.fault) {
+      noteFault(path, finding.fault);
+      return;
+    }
+    faults.delete(path);
     if (finding.refusal) log.warn(fields, `outbox/${path} failed: ${finding.refusal}`);
     if (finding.resting) {
       resting.set(path, signatureOf(stats));

@@ -123,16 +123,19 @@ function mergeOf(group: Member[]): DigestContext {
   return group.reduce((merged, { context }) => merged.add(context), new DigestContext());
 }
 
-/** The entries share their envelope. The latest has the newest copy of any attachment given by path. */
+/** The entries share their envelope. A file that changed between two of them goes in both versions. */
 function outlineOf(group: Member[]) {
   const latest = group.at(-1);
   if (!latest) throw new Error("A digest has no entries.");
-  return latest.outline;
+  const versions = new Map(
+    group.flatMap(({ outline }) => outline.attachments.map((part) => [part.hash + part.filename, part] as const)),
+  );
+  return { ...latest.outline, attachments: [...versions.values()] };
 }
 
 async function spill(outbox: Outbox, tx: Db, mail: MailRow, spilled: Member[]): Promise<void> {
   if (spilled.length === 0) return;
-  const { agent_id, route, onward, recipients, due_at, send_at, own_window, hold_reason } = mail;
+  const { agent_id, route, onward, recipients, due_at, send_at, own_window, hold_reason, via } = mail;
   const next = {
     agent_id,
     route,
@@ -142,6 +145,7 @@ async function spill(outbox: Outbox, tx: Db, mail: MailRow, spilled: Member[]): 
     send_at,
     own_window,
     hold_reason,
+    via,
     digest_size: spilled.length,
   };
   const message_id = newMessageId(newId(outbox.clock.now()), mail.sender);

@@ -13,19 +13,26 @@ import type { Outbox } from "./outbox.js";
 const ABANDONED_MS = 60_000;
 
 /** Calls `onFolder` before it reads each folder, so that a watcher set there misses nothing. */
-export async function walkOutbox(outbox: Outbox, onFolder: (path: string) => void): Promise<string[]> {
+export async function walkOutbox(
+  outbox: Outbox,
+  onFolder?: (path: string) => void,
+  onFault?: (path: string, error: unknown) => void,
+): Promise<string[]> {
   const root = outbox.config.home.outbox;
   const paths: string[] = [];
   const folders = [""];
   for (const folder of folders) {
-    onFolder(folder);
+    onFolder?.(folder);
     const items = await fs
       .readdir(join(root, folder), { withFileTypes: true })
-      .catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
+      .catch(ignoring("ENOENT", "ENOTDIR"))
+      .catch((error) => onFault?.(folder, error));
     for (const item of items ?? []) {
       const path = folder ? `${folder}/${item.name}` : item.name;
       if (item.isDirectory() && isInQueue(path)) folders.push(path);
-      else if (isEntryPath(path)) paths.push(path);
+      else if (isEntryPath(path) && item.name.includes("\uFFFD") && !fs.existsSync(join(root, path))) {
+        onFault?.(path, new Error("its name is not UTF-8; rename it"));
+      } else if (isEntryPath(path)) paths.push(path);
       else if (WORK_FILE.test(path) || PART_FILE.test(path)) {
         await recoverWorkFile(outbox, path).catch((error) => outbox.log.warn({ file: path }, messageOf(error)));
       }

@@ -1,4 +1,5 @@
 // A client's operations on outgoing mail.
+
 import { identify } from "../agents/identity.js";
 import { isoTime, milliseconds, SECOND } from "../core/clock.js";
 import { MailroomError } from "../core/errors.js";
@@ -10,6 +11,7 @@ import { approveEntry, type Decision, rejectEntry } from "../outbox/approval.js"
 import { cancelEntry, requireEntry } from "../outbox/cancel.js";
 import { type DraftFields, toDraft } from "../outbox/draft.js";
 import { describeEntry, type Entry } from "../outbox/entries.js";
+import { changedFilesOf } from "../outbox/folder.js";
 import { type ListQuery, listOutbox, rawMailOf, reportOn, showEntry } from "../outbox/list.js";
 import type { Origin } from "../outbox/prepare.js";
 import { type Preview, previewDrafts } from "../outbox/preview.js";
@@ -137,7 +139,14 @@ export function sendingOperations(services: Services, caller: Caller) {
     },
 
     list: (query: ListQuery = {}) => listOutbox(services, query, scope, limitBytes),
-    show: async (id: string) => showEntry(services, await own(id)),
+    async show(given: string) {
+      const id = await own(given);
+      // A person is about to decide on it, so an edit or a deletion that no running process has seen must count.
+      const { status, mail_id } = await requireEntry(store.db, id);
+      if (status === "held" && mail_id && (await changedFilesOf(config.home.outbox, store.db, mail_id)).length > 0)
+        await dispatcher.scanner.scan();
+      return showEntry(services, id);
+    },
     raw: async (id: string) => rawMailOf(services, await own(id)),
     cancel: (id: string) => changing(id, (mine) => cancelEntry(services, mine, actor())),
     approve: (id: string, decision: Decision) => changing(id, (mine) => approveEntry(services, mine, decision)),

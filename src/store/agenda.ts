@@ -46,13 +46,16 @@ const ROUTE_COLUMNS = sql.raw(
     .join(", "),
 );
 
-function unsettled(db: Db, routes: Route[], { dueBy, mailIds, agentId }: Scope) {
+function unsettled(db: Db, routes: Route[], { dueBy, mailIds, agentId, notVia = [] }: Scope) {
   return db
     .selectFrom("mails")
     .where("mails.state", "in", ["collecting", "pending", "held", "sending"])
     .where("mails.route", "in", ["local", ...routes])
     .$if(agentId !== undefined, (query) => query.where("mails.agent_id", "=", agentId ?? ""))
     .where("mails.due_at", "<=", dueBy)
+    .$if(notVia.length > 0, (query) =>
+      query.where((row) => row(row.fn.coalesce("mails.via", row.val("")), "not in", notVia)),
+    )
     .$if(mailIds !== undefined, (query) => query.where("mails.id", "in", mailIds ?? []));
 }
 

@@ -116,7 +116,13 @@ export async function endEntryAlone(
   error: string,
   act: Act,
 ): Promise<void> {
-  await tx.updateTable("entries").set({ mail_id: null, status, error }).where("id", "=", entry.id).execute();
+  // Nothing was sent under a failed entry's key, so the mended entry may use it.
+  const key = status === "failed" ? { dedupe_key: null } : {};
+  await tx
+    .updateTable("entries")
+    .set({ mail_id: null, status, error, ...key })
+    .where("id", "=", entry.id)
+    .execute();
   await tx.updateTable("outbox_files").set({ close_at: act.at }).where("entry_id", "=", entry.id).execute();
   await recordEvent(tx, { entry_id: entry.id }, act, status, error);
   if (status === "failed") await queueNotices(tx, entry, { status, error }, act.at);

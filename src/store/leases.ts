@@ -10,9 +10,15 @@ export interface Scope {
   mailIds?: number[];
   /** Unset for everyone's. */
   agentId?: string;
+  /** Accounts whose mail is left to others. */
+  notVia?: string[];
 }
 
-export function nextDueMail(db: Db, route: Leg, { dueBy, mailIds, agentId }: Scope): Promise<MailRow | undefined> {
+export function nextDueMail(
+  db: Db,
+  route: Leg,
+  { dueBy, mailIds, agentId, notVia = [] }: Scope,
+): Promise<MailRow | undefined> {
   return db
     .selectFrom("mails")
     .selectAll()
@@ -21,6 +27,7 @@ export function nextDueMail(db: Db, route: Leg, { dueBy, mailIds, agentId }: Sco
     .where("due_at", "<=", dueBy)
     .$if(mailIds !== undefined, (query) => query.where("id", "in", mailIds ?? []))
     .$if(agentId !== undefined, (query) => query.where("agent_id", "=", agentId ?? ""))
+    .$if(notVia.length > 0, (query) => query.where((row) => row(row.fn.coalesce("via", row.val("")), "not in", notVia)))
     .orderBy("due_at")
     .orderBy("id")
     .limit(1)

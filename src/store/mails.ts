@@ -82,7 +82,8 @@ export async function finishMail(
     .execute();
   if (!recipients.some((recipient) => recipient.status === "failed" || recipient.status === "uncertain")) return;
   const entries = tx.selectFrom("entries").selectAll().where("mail_id", "=", mail.id).where("notify", "!=", "[]");
-  for (const entry of await entries.execute()) await queueNotices(tx, entry, { status, error, recipients }, now);
+  for (const entry of await entries.execute())
+    await queueNotices(tx, entry, { status, error, recipients, sender: mail.sender }, now);
 }
 
 /** Ends a waiting mail for everyone who has not got it yet. */
@@ -122,7 +123,7 @@ export async function approveMail(tx: Db, mail: MailRow, act: Act): Promise<void
 /** Queues a finished mail again, with the same bytes, for everyone who is not known to have it. */
 export async function reopenMail(tx: Db, mail: MailRow, holdMs: number, act: Act): Promise<void> {
   const recipients = recipientsOf(mail).map((recipient): Recipient => {
-    if (recipient.status === "uncertain") return { ...recipient, status: "pending", inDoubt: true };
+    if (recipient.status === "uncertain") return { ...recipient, status: "pending", inDoubt: true, blindCopies: 0 };
     return recipient.status === "failed" ? { ...recipient, status: "pending", report: undefined } : recipient;
   });
   await changeMail(tx, mail.id, {

@@ -10,6 +10,7 @@ export interface NoticeSummary {
   subject: string;
   status: Status;
   error: string | null;
+  sender?: string;
   recipients?: Recipient[];
 }
 

@@ -84,6 +84,8 @@ export interface Mails {
   /** The transport that can repeat a doubtful attempt safely, and until when. */
   repeat_via: string | null;
   repeat_until: number | null;
+  /** The account that the admitting process sends through; null for capture. */
+  via: string | null;
   provider_id: string | null;
   captured_file: string | null;
   created_at: number;
@@ -100,6 +102,8 @@ export interface OutboxFiles {
   /** The name for its receipt. */
   name: string;
   hash: string;
+  /** A hash of its JSON that spacing and key order do not change; null when it does not parse. */
+  meaning: string | null;
   signature: string;
   /** Null while the entry waits; then the time from which any process may file the receipt. */
   close_at: number | null;
@@ -154,7 +158,7 @@ export interface Tables extends MailboxTables, AgentTables, SourceTables {
   transports: Transports;
   notices: Notices;
   /** The running processes that have a real transport. */
-  relays: { holder: string; host: string; pid: number; seen_until: number };
+  relays: { holder: string; via: string; host: string; pid: number; seen_until: number };
 }
 
 export type Db = Kysely<Tables>;

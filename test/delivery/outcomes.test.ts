@@ -148,6 +148,12 @@ describe("uncertain", () => {
     expect((await mailroom.cancel(id)).status).toBe("uncertain");
   });
 
+  test("sending again unasked stops after three copies", async () => {
+    const { smtp, mailroom } = await setUp({ resend_uncertain: true, retry_base_seconds: 0.01 });
+    const { id } = await mailroom.enqueue(note({ to: ["hangup@x.test"] }));
+    expect([(await mailroom.waitFor(id, 30)).status, smtp.received.length]).toEqual(["uncertain", 3]);
+  });
+
   test("those who prefer a duplicate can have it sent again unasked", async () => {
     const { smtp, clock, mailroom } = await setUp({ resend_uncertain: true });
     expect((await send(mailroom, { to: ["hangup@x.test"] })).status).toBe("pending");
@@ -165,6 +171,14 @@ describe("order and pace", () => {
     await eventually(() => smtp.received).toHaveLength(10);
     expect([(await mailroom.show(stuck.id)).status, smtp.state.connections]).toEqual(["sending", 2]);
     await smtp.stop();
+  });
+
+  test("a recipient for whom the server wants a login waits alone", async () => {
+    const onRcptTo = ({ address }, _session, done) =>
+      done(address.startsWith("far") ? reply(530, "Log in to relay") : null);
+    const { mailroom } = await setUp({ smtp_connections: 1, dispatch: "manual" }, { onRcptTo });
+    for (const to of ["far@x.test", "a@x.test", "b@x.test"]) await mailroom.enqueue(note({ to: [to] }));
+    expect(await mailroom.flush()).toMatchObject({ counts: { pending: 1, sent: 2 }, warnings: [] });
   });
 
   test("a thread arrives in order, and a recipient who is slow delays only their own copies", async () => {

@@ -136,3 +136,12 @@ test("a live process keeps its lease through a slow attempt", async () => {
   pass();
   expect(await holder.waitFor(id, 20)).toMatchObject({ status: "sent", attempts: 1 });
 });
+
+test("two running processes with different accounts each send their own mail", async () => {
+  const [home, servers] = [makeHome(), [await startSmtp(), await startSmtp()]];
+  const rooms = await Promise.all(servers.map(({ url }) => open(home, { smtp_url: url })));
+  for (const room of rooms) await room.flush();
+  for (let n = 0; n < 20; n++) await rooms[0].enqueue(note());
+  await Promise.all(rooms.map((room) => room.flush()));
+  expect(servers.map(({ received }) => received.length)).toEqual([20, 0]);
+});

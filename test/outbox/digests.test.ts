@@ -188,3 +188,28 @@ test("a template that never ends fails its own entry, and other mail goes", asyn
   expect(counts).toMatchObject({ failed: 1, captured: 1 });
   expect(home.read("outbox/failed/slow.json.error.txt")).toMatch(/MAILROOM_MAX_RENDER/);
 });
+
+test("an entry with a key that failed alone can be retried once its template is mended", async () => {
+  const home = homeWithRows("<!--TEMPLATE tera-->{{ typo }}");
+  home.drop("a.json", eventFile("a", { idempotency_key: "k" }));
+  const mailroom = await open(home);
+  const [{ id }] = (await mailroom.flush()).entries;
+  home.write("templates/rows/template.html", "Mended");
+  await mailroom.retry(id);
+  await mailroom.flush();
+  expect(await texts(home)).toEqual(["Mended"]);
+});
+
+test("a file that changes between two entries goes in both versions", async () => {
+  const home = homeWithRows();
+  const mailroom = await open(home);
+  for (const text of ["one", "one", "two"]) {
+    home.write("attachments/r.txt", text);
+    await mailroom.enqueue(event(text, { attachments: [{ path: "r.txt" }] }));
+  }
+  await mailroom.flush();
+  expect((await home.captured())[0].attachments.map(({ content }) => Buffer.from(content).toString())).toEqual([
+    "one",
+    "two",
+  ]);
+});

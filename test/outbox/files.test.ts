@@ -69,6 +69,50 @@ describe("a dropped file", () => {
     expect(smtp.subjects()).toEqual(["First", "Second"]);
   });
 
+  test.each([
+    ["gets its last newline", (home) => fs.appendFileSync(home.path("outbox/a.json"), "\n")],
+    ["is reformatted", (home) => home.drop("a.json", JSON.stringify(note(), null, 2))],
+    ["is renamed", (home) => fs.renameSync(home.path("outbox/a.json"), home.path("outbox/b.json"))],
+  ])("that %s during its attempt is sent once, with no watcher to see it", async (_what, change) => {
+    const home = makeHome();
+    const smtp = await startSmtp({ hooks: { onData: () => smtp.received.length === 1 && change(home) } });
+    home.drop("a.json", note());
+    for (const _pass of [1, 2]) await run(home, ["flush"], { smtp_url: smtp.url });
+    expect([smtp.received.length, home.files("outbox"), home.files("outbox/sent")]).toEqual([1, [], ["a.json"]]);
+  });
+
+  test("that repeats a failed entry's key goes to failed/, and the flush tells of it", async () => {
+    const [home, smtp] = [makeHome(), await startSmtp()];
+    for (const name of ["a.json", "b.json"]) {
+      home.drop(name, note({ to: "refuse@x.test", idempotency_key: "k" }));
+      expect((await run(home, ["flush"], { smtp_url: smtp.url })).code).toBe(1);
+    }
+    expect(home.json("outbox/failed/b.json")).toMatchObject({
+      status: "duplicate",
+      error: expect.stringContaining("failed"),
+    });
+  });
+
+  test("that cannot be looked at stops no other, and the flush names it", async () => {
+    const home = makeHome();
+    const mailroom = await open(home, { dispatch: "manual" });
+    home.drop("sub/a.json", note(LATER));
+    await mailroom.flush();
+    // Unlike a permission, a loop of links stops root too.
+    fs.removeSync(home.path("outbox/sub"));
+    fs.symlinkSync("sub", home.path("outbox/sub"));
+    fs.writeFileSync(
+      Buffer.concat([Buffer.from(home.path("outbox/gr")), Buffer.from([0xfc]), Buffer.from("n.json")]),
+      "{}",
+    );
+    home.drop("good.json", note());
+    const { counts, warnings } = await mailroom.flush();
+    expect([counts.captured, warnings.join()]).toEqual([
+      1,
+      expect.stringMatching(/(?=.*sub\/a.json.*ELOOP)(?=.*not UTF-8)/),
+    ]);
+  });
+
   test("that is written slowly, in pieces, is sent once and whole", async () => {
     const home = makeHome();
     const mailroom = await open(home);
@@ -132,6 +176,31 @@ describe("a bad file", () => {
     await eventually(() => home.files("outbox/failed")).toContain("half.json");
   });
 
+  test("keeps what a very slow producer writes after it has failed", async () => {
+    const home = makeHome();
+    const mailroom = await open(home);
+    const producer = fs.openSync(home.path("outbox/slow.json"), "w");
+    backdate(home, "slow.json");
+    await eventually(() => home.files("outbox/failed")).toHaveLength(2);
+    fs.writeSync(producer, JSON.stringify(note()));
+    fs.closeSync(producer);
+    await mailroom.retry((await mailroom.list()).entries[0].id);
+    expect((await mailroom.flush()).counts.captured).toBe(1);
+  });
+
+  test("is not retried from another mail's receipt that has taken its name", async () => {
+    const [home, smtp] = [makeHome(), await startSmtp()];
+    const mailroom = await open(home, { smtp_url: smtp.url, dispatch: "manual" });
+    home.drop("a.json", note({ to: "nobody" }));
+    await eventually(() => home.files("outbox/failed")).toHaveLength(2);
+    const [{ id }] = (await mailroom.list()).entries;
+    fs.removeSync(home.path("outbox/failed/a.json"));
+    home.drop("a.json", note({ to: "hangup@x.test" }));
+    await mailroom.flush();
+    await expect(mailroom.retry(id)).rejects.toThrow(/no longer in failed/);
+    expect(home.json("outbox/failed/a.json").status).toBe("uncertain");
+  });
+
   test("can be retried under its id once the cause is mended", async () => {
     const home = makeHome();
     home.drop("a.json", note({ template: "late" }));
@@ -185,6 +254,19 @@ describe("a waiting file", () => {
     expect(await statuses(mailroom)).toEqual(["pending"]);
   });
 
+  test("that Mailroom wrote stays the same entry when it is reformatted, and is cancelled by a folder in its place", async () => {
+    const home = makeHome();
+    const mailroom = await open(home);
+    const { id } = await mailroom.enqueue(note(LATER));
+    home.drop(`${id}.json`, home.json(`outbox/${id}.json`));
+    await mailroom.flush();
+    expect(await statuses(mailroom)).toEqual(["pending"]);
+    fs.removeSync(home.path(`outbox/${id}.json`));
+    fs.mkdirSync(home.path(`outbox/${id}.json`));
+    await mailroom.flush();
+    expect(await statuses(mailroom)).toEqual(["cancelled"]);
+  });
+
   test("that Mailroom wrote keeps its large attachment through an edit, which no other file can borrow", async () => {
     const home = makeHome();
     const mailroom = await open(home);
@@ -229,6 +311,15 @@ describe("a nested file", () => {
     home.drop("d.json", nested({ utc: "2099-01-01T00:00:00Z" }));
     await mailroom.flush();
     expect([smtp.received.length, home.files("outbox"), home.files("outbox/sent")]).toEqual([2, [], []]);
+  });
+
+  test("that was only captured keeps a receipt, and is sent when dropped again with a transport", async () => {
+    const [home, smtp] = [makeHome(), await startSmtp()];
+    for (const settings of [{}, { smtp_url: smtp.url }]) {
+      home.drop("a.json", nested());
+      await run(home, ["flush"], settings);
+    }
+    expect([home.json("outbox/sent/a.json").status, smtp.received.length]).toEqual(["captured", 1]);
   });
 
   test("that is refused by the server goes to failed/, and may be dropped again", async () => {

@@ -166,3 +166,22 @@ test("a secret that stands in a mail reaches no result and no log", async () => 
     new RegExp(`${PASSWORD}|${fields.body.slice(0, 20)}`),
   );
 });
+
+test("mail that was waiting when the allow-list was tightened is held", async () => {
+  const [home, smtp] = [makeHome(), await startSmtp()];
+  await run(home, ["enqueue", "-"], { smtp_url: smtp.url }, { input: JSON.stringify(note()) });
+  const flush = await run(home, ["flush", "--json"], { smtp_url: smtp.url, allow_recipients: "" });
+  expect([flush.json().counts.held, smtp.state.rcpts]).toEqual([1, []]);
+});
+
+test("a secret is found when a template escapes it or a file is UTF-16, and any Mailroom key is one", async () => {
+  const mailroom = await open(makeHome(), { api_key: "hunter2&secret" });
+  const { api_key } = await mailroom.addAgent("scout");
+  const wide = Buffer.from("\uFEFFhunter2&secret", "utf16le").toString("base64");
+  const cases = [
+    { template: "alert", context: { title: "hunter2&secret" } },
+    { attachments: [{ filename: "a.txt", content: wide }] },
+    { body: `Use ${api_key}` },
+  ];
+  for (const fields of cases) expect((await mailroom.enqueue(note(fields))).reason).toMatch(/^secret/);
+});

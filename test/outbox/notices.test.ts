@@ -55,3 +55,9 @@ test("a notice meets the same policy", async () => {
   await send(asking.mailroom, { to: ["refuse@x.test"], notify_error });
   expect((await asking.mailroom.list()).entries.map(({ status }) => status)).toEqual(["held", "failed"]);
 });
+
+test("with no address of its own, a home sends the notice as the failed mail's sender", async () => {
+  const { mailroom, notices } = await setUp({ from: undefined });
+  await send(mailroom, { from: "producer@x.test", to: ["refuse@x.test"], notify_error });
+  expect(notices()).toMatchObject([{ from: { address: "producer@x.test" } }]);
+});

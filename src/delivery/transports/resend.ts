@@ -95,7 +95,7 @@ export function resendTransport(config: Config, relay: ResendRelay, store: Store
     }
     const said = `Resend: ${answer.status} ${name} ${message}`.trim();
     const fault = faultOf(answer, said);
-    if (fault) return { verdicts: all("deferred", said), fault };
+    if (fault) return { verdicts: all(answer.status >= 500 ? "unknown" : "deferred", said), fault };
     // A 409 means that a request with this key is, or was, being served. A 5xx may have come after the sending.
     const unknown =
       answer.status < 300 || answer.status >= 500 || answer.status === 408 || name === "concurrent_idempotent_requests";
@@ -138,6 +138,7 @@ function faultOf({ status, body, retryAfterMs }: Answer, said: string): Transpor
   if (status === 401 || /api_key/.test(String(body.name)) || /^API key is invalid/i.test(String(body.message))) {
     return new TransportFault("login", `${said} Check MAILROOM_RESEND_API_KEY.`);
   }
+  if (status === 503) return new TransportFault("connection", `${said} The service is down.`, retryAfterMs);
   const misdirected = (status >= 300 && status < 400) || status === 404 || status === 405;
   return misdirected ? new TransportFault("connection", `${said} Check MAILROOM_RESEND_URL.`) : undefined;
 }

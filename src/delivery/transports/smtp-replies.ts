@@ -14,6 +14,9 @@ export interface SmtpError {
   timeoutType?: string;
 }
 
+// RFC 4954 section 6, and RFC 3207 section 4 for a missing STARTTLS.
+const LOGIN_CODES = [530, 534, 535, 538];
+
 /** `refusals` are the replies to RCPT that were not 2xx; `ending` is how the transaction ended for the rest. */
 export function verdictsOf(
   addresses: string[],
@@ -34,6 +37,8 @@ export function verdictsOf(
 /** RFC 5321 section 4.2.1: 4yz is temporary and 5yz is permanent. */
 function judge(error: SmtpError, handedOver: boolean): Omit<Verdict, "address"> {
   const code = error.command === "CONN" ? 0 : (error.responseCode ?? 0);
+  // A server may want a login for some recipients only. That is for the operator to mend, so they wait.
+  if (LOGIN_CODES.includes(code)) return { result: "deferred", response: error.response ?? "" };
   if (code >= 400 && code < 600) return { result: code < 500 ? "deferred" : "refused", response: error.response ?? "" };
   if (!handedOver) return { result: "deferred", response: error.message };
   const response = error.code
@@ -44,11 +49,10 @@ function judge(error: SmtpError, handedOver: boolean): Omit<Verdict, "address"> 
 
 /** A refusal that is about the account. Every mail would get it, so the transport pauses and none fails. */
 export function accountFaultOf(
-  { responseCode = 0, response = "" }: SmtpError,
+  { responseCode = 0, response = "", command }: SmtpError,
   relay: SmtpRelay,
 ): TransportFault | undefined {
-  // RFC 4954 section 6, and RFC 3207 section 4 for a missing STARTTLS.
-  if ([530, 534, 535, 538].includes(responseCode)) {
+  if (LOGIN_CODES.includes(responseCode) && command === "MAIL FROM") {
     const remedy = /STARTTLS/i.test(response)
       ? "It wants encryption: check MAILROOM_SMTP_STARTTLS."
       : "It wants a login: check MAILROOM_SMTP_USER and MAILROOM_SMTP_PASSWORD.";

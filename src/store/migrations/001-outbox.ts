@@ -10,7 +10,7 @@ create table mails (
   hold_reason text, approved_by text,
   attempts integer not null, round_attempts integer not null, round_started_at bigint,
   lease_holder text, lease_until bigint, handover text, repeat_via text, repeat_until bigint,
-  provider_id text, captured_file text, created_at bigint not null, finished_at bigint
+  via text, provider_id text, captured_file text, created_at bigint not null, finished_at bigint
 );
 create index mails_due on mails (state, route, due_at, id);
 create index mails_thread on mails (thread_id, finished_at, id);
@@ -33,7 +33,7 @@ create unique index entries_dedupe on entries (agent_id, dedupe_key) where dedup
 
 create table outbox_files (
   token text primary key, path text unique, entry_id text not null, role text not null, name text not null,
-  hash text not null, signature text not null, close_at bigint
+  hash text not null, meaning text, signature text not null, close_at bigint
 );
 create index outbox_files_entry on outbox_files (entry_id);
 create index outbox_files_signature on outbox_files (signature);
@@ -78,5 +78,5 @@ create table notices (
 create index notices_due on notices (told_at, route, due_at);
 create index notices_address on notices (address, told_at);
 
-create table relays (holder text primary key, host text not null, pid integer not null, seen_until bigint not null)
+create table relays (holder text primary key, via text not null, host text not null, pid integer not null, seen_until bigint not null)
 `;
