@@ -56,8 +56,4 @@ export interface Job<Kind extends keyof Jobs = keyof Jobs> {
 }
 
 export type Reply =
-  /** The libraries are loaded, and the job's clock starts. */
-  | { type: "started" }
-  | { type: "done"; output: unknown }
-  | { type: "overran" }
-  | { type: "failed"; code: ErrorCode; message: string };
+  { type: "done"; output: unknown } | { type: "overran" } | { type: "failed"; code: ErrorCode; message: string };

@@ -1,12 +1,14 @@
 // The render worker: takes one job at a time, loads the libraries it needs, then starts its clock and does it.
-import { type MessagePort, workerData } from "node:worker_threads";
+
+import { workerData } from "node:worker_threads";
 import { MailroomError, messageOf } from "../../core/errors.js";
+import { serveJobs } from "../../core/worker-queue.js";
 import { describeTemplates, openTemplate } from "./catalogue.js";
 import { type Engine, startRender } from "./engines/engine.js";
 import type { EngineName, Job, Jobs, RendererOptions, Reply } from "./jobs.js";
 import { RenderTimeout } from "./limits.js";
 
-const { options, port } = workerData as { options: RendererOptions; port: MessagePort };
+const { options } = workerData as { options: RendererOptions };
 
 const ENGINES: Record<EngineName, () => Promise<Engine>> = {
   handlebars: () => import("./engines/handlebars.js"),
@@ -47,16 +49,19 @@ const PREPARE: { [Kind in keyof Jobs]: (input: Jobs[Kind]["input"]) => Promise<(
   },
 };
 
-async function perform<Kind extends keyof Jobs>({ kind, input }: Job<Kind>): Promise<Reply> {
-  try {
-    const work = await PREPARE[kind](input);
-    port.postMessage({ type: "started" } satisfies Reply);
-    return { type: "done", output: work() };
-  } catch (error) {
-    if (error instanceof RenderTimeout) return { type: "overran" };
-    if (error instanceof MailroomError) return { type: "failed", code: error.code, message: error.message };
-    return { type: "failed", code: "template_error", message: `Rendering failed: ${messageOf(error)}` };
-  }
+async function prepare<Kind extends keyof Jobs>({ kind, input }: Job<Kind>): Promise<() => Reply> {
+  const work = await PREPARE[kind](input).catch((error) => () => {
+    throw error;
+  });
+  return () => {
+    try {
+      return { type: "done", output: work() };
+    } catch (error) {
+      if (error instanceof RenderTimeout) return { type: "overran" };
+      if (error instanceof MailroomError) return { type: "failed", code: error.code, message: error.message };
+      return { type: "failed", code: "template_error", message: `Rendering failed: ${messageOf(error)}` };
+    }
+  };
 }
 
-port.on("message", async (job: Job) => port.postMessage(await perform(job)));
+serveJobs(prepare);
