@@ -64,4 +64,4 @@ async function prepare<Kind extends keyof Jobs>({ kind, input }: Job<Kind>): Pro
   };
 }
 
-serveJobs(prepare);
+serveJobs<Job, Reply>(prepare);
