@@ -51,14 +51,17 @@ export function relayOf(settings: Settings, home: Home, ownerAddress: string | u
   if (transport === "smtp" || (transport === "auto" && smtp)) return smtpRelayOf(settings, home, ownerAddress);
   if (transport === "capture" || (transport === "auto" && !settings.resend_api_key)) return undefined;
   if (!settings.resend_api_key) throw badSetting("MAILROOM_TRANSPORT is resend, so set MAILROOM_RESEND_API_KEY.");
-  if (/[^!-~]/.test(settings.resend_api_key))
-    throw badSetting("MAILROOM_RESEND_API_KEY has a space or a stray character.");
+  return resendOf(settings, settings.resend_api_key);
+}
+
+export function resendOf(settings: Settings, apiKey: string): ResendRelay {
+  if (/[^!-~]/.test(apiKey)) throw badSetting("MAILROOM_RESEND_API_KEY has a space or a stray character.");
   const url = secureUrl(settings.resend_url, "MAILROOM_RESEND_URL").replace(/\/+$/, "");
-  return { kind: "resend", label: url, url, apiKey: settings.resend_api_key };
+  return { kind: "resend", label: url, url, apiKey };
 }
 
 /** Names these settings in the ledger. Corrected settings get a new key, and so start without the old pause. */
-export function relayKey(relay: Relay): string {
+export function relayKey(relay: { label: string }): string {
   // Twenty bits tell two passwords apart, and are too few to confirm a guess at one.
   return `${relay.label} ${sha256(JSON.stringify(relay)).slice(0, 5)}`;
 }
@@ -67,12 +70,12 @@ function smtpRelayOf(settings: Settings, home: Home, ownerAddress: string | unde
   const preset: Provider | undefined = settings.smtp_provider && PROVIDERS[settings.smtp_provider];
   const url = smtpUrlOf(settings.smtp_url ?? preset?.url);
   const implicit = url.protocol === "smtps:";
-  const host = url.hostname.replace(/^\[|\]$/g, "").toLowerCase();
+  const host = hostOf(url);
   const port = Number(url.port || (implicit ? 465 : 587));
   const provider = preset ?? providerAt(host);
-  const password = settings.smtp_password ?? percentDecoded(url.password);
+  const password = settings.smtp_password ?? percentDecoded(url.password, "SMTP");
   const oauth = oauthOf(settings, provider);
-  const named = settings.smtp_user ?? percentDecoded(url.username);
+  const named = settings.smtp_user ?? percentDecoded(url.username, "SMTP");
   const user = named ?? (password || oauth ? (provider?.user ?? ownerAddress) : undefined);
   if (user && !password && !oauth) throw badSetting("The SMTP user has no password. Set MAILROOM_SMTP_PASSWORD.");
   if (!user && (password || oauth)) throw badSetting("The SMTP login has no user. Set MAILROOM_SMTP_USER.");
@@ -91,7 +94,7 @@ function smtpRelayOf(settings: Settings, home: Home, ownerAddress: string | unde
     user,
     password,
     oauth,
-    ca: settings.ca_file && readPem(home, settings.ca_file, "MAILROOM_CA_FILE", (pem) => new X509Certificate(pem)),
+    ca: caOf(settings, home),
     dkim: dkimOf(settings, home, ownerAddress ?? user),
     loginHint: provider?.login,
   };
@@ -110,15 +113,23 @@ function smtpUrlOf(text: string | undefined): URL {
   );
 }
 
-function percentDecoded(text: string): string | undefined {
+export function hostOf(url: URL): string {
+  return url.hostname.replace(/^\[|\]$/g, "").toLowerCase();
+}
+
+export function caOf({ ca_file }: Settings, home: Home): string | undefined {
+  return ca_file && readPem(home, ca_file, "MAILROOM_CA_FILE", (pem) => new X509Certificate(pem));
+}
+
+export function percentDecoded(text: string, protocol: "SMTP" | "IMAP"): string | undefined {
   try {
     return decodeURIComponent(text) || undefined;
   } catch {
-    throw badSetting("The login in MAILROOM_SMTP_URL has a bare %. Write %25, or use MAILROOM_SMTP_PASSWORD.");
+    throw badSetting(`MAILROOM_${protocol}_URL has a bare %. Write %25, or use MAILROOM_${protocol}_PASSWORD.`);
   }
 }
 
-function oauthOf(settings: Settings, provider: Provider | undefined): OAuthSettings | undefined {
+export function oauthOf(settings: Settings, provider: Provider | undefined): OAuthSettings | undefined {
   const { oauth_refresh_token: refreshToken, oauth_client_id: clientId } = settings;
   if (!refreshToken && !clientId) return undefined;
   if (!refreshToken || !clientId) {
@@ -147,7 +158,7 @@ function dkimOf(settings: Settings, home: Home, sender: string | undefined): Smt
   return { domainName, keySelector, privateKey };
 }
 
-function readPem(home: Home, file: string, name: string, check: (pem: string) => unknown): string {
+export function readPem(home: Home, file: string, name: string, check: (pem: string) => unknown): string {
   const path = resolve(home.root, expandTilde(file));
   try {
     const { text } = decodeText(fs.readFileSync(path));

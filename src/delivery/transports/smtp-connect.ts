@@ -1,21 +1,17 @@
 // Opens an SMTP connection and logs in, or says in one sentence why that cannot be done.
-import { isIP } from "node:net";
-import { connect as connectTls, createSecureContext, rootCertificates } from "node:tls";
 import SMTPConnection from "nodemailer/lib/smtp-connection";
 import XOAuth2 from "nodemailer/lib/xoauth2";
 import type { Config } from "../../config/config.js";
+import { createTokenSource } from "../../config/oauth.js";
 import type { SmtpRelay } from "../../config/relay.js";
+import { ServerFault, SUSPECT_TLS_MS, speaksTls, tlsProblem, trusting } from "../../config/servers.js";
 import { milliseconds, SECOND } from "../../core/clock.js";
-import { createTokenSource } from "./oauth.js";
 import type { SmtpError } from "./smtp-replies.js";
 import { TransportFault } from "./transport.js";
 
-// A server that expects TLS at once never greets. Some plain ones delay their greeting on purpose, but not this long.
-const SUSPECT_TLS_MS = 3 * SECOND;
-
 export function createConnector(config: Config, relay: SmtpRelay) {
   const timeout = milliseconds(config.settings.smtp_timeout_seconds);
-  const secureContext = relay.ca ? createSecureContext({ ca: [...rootCertificates, relay.ca] }) : undefined;
+  const secureContext = trusting(relay.ca);
   const accessToken = relay.oauth && createTokenSource(config, relay.oauth);
   const live = new Set<SMTPConnection>();
   let everGreeted = false;
@@ -63,6 +59,7 @@ export function createConnector(config: Config, relay: SmtpRelay) {
       return connection;
     } catch (error) {
       connection.close();
+      if (error instanceof ServerFault) throw new TransportFault(error.kind, error.message);
       throw error instanceof TransportFault ? error : faultOf(error as SmtpError, relay);
     } finally {
       clearTimeout(suspicion);
@@ -91,19 +88,6 @@ export function createConnector(config: Config, relay: SmtpRelay) {
   };
 }
 
-/** Only a handshake, to word an error: nothing is sent, so the certificate does not matter. */
-function speaksTls({ host, port }: SmtpRelay, timeout: number): Promise<boolean> {
-  return new Promise((resolve) => {
-    const socket = connectTls({ host, port, servername: isIP(host) ? undefined : host, rejectUnauthorized: false });
-    const answer = (speaks: boolean) => () => {
-      socket.destroy();
-      resolve(speaks);
-    };
-    socket.once("secureConnect", answer(true)).on("error", answer(false)).once("close", answer(false));
-    socket.setTimeout(timeout, answer(false)).unref();
-  });
-}
-
 function faultOf(error: SmtpError, { label, loginHint, oauth }: SmtpRelay): TransportFault {
   const said = (error.response ?? error.message).replace(/\s+/g, " ").trim();
   const because = (reason: string) => new TransportFault("connection", `${label} ${reason}`);
@@ -114,16 +98,8 @@ function faultOf(error: SmtpError, { label, loginHint, oauth }: SmtpRelay): Tran
       `${label} refused the login (${said}). Check ${check}. ${loginHint ?? ""}`.trim(),
     );
   }
-  if (/wrong version number|packet length too long|record layer failure|unknown protocol/i.test(error.message)) {
-    return because("does not start with TLS on that port. Use smtp:// in MAILROOM_SMTP_URL, which takes STARTTLS.");
-  }
-  if (/altnames/i.test(error.message))
-    return because(`has a TLS certificate for another name (${said}). Use that name in MAILROOM_SMTP_URL.`);
-  if (/certificate/i.test(error.message)) {
-    return because(
-      `has a TLS certificate that is not trusted (${said}). If a private CA signed it, set MAILROOM_CA_FILE.`,
-    );
-  }
+  const tls = tlsProblem(error.message, "smtp");
+  if (tls) return because(tls);
   if (error.command === "STARTTLS" && error.response) {
     return because(`refused STARTTLS (${said}), so no login or mail was sent. Use a port that offers TLS.`);
   }

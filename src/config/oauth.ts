@@ -1,14 +1,14 @@
 // Access tokens for XOAUTH2, from a refresh token (RFC 6749 section 6).
 import { join } from "node:path";
 import fs from "fs-extra";
-import type { Config } from "../../config/config.js";
-import type { OAuthSettings } from "../../config/relay.js";
-import { milliseconds, SECOND } from "../../core/clock.js";
-import { ignoring, replaceFile } from "../../core/durable.js";
-import { messageOf } from "../../core/errors.js";
-import { sha256 } from "../../core/ids.js";
-import { isObject } from "../../core/json.js";
-import { TransportFault } from "./transport.js";
+import { milliseconds, SECOND } from "../core/clock.js";
+import { ignoring, replaceFile } from "../core/durable.js";
+import { messageOf } from "../core/errors.js";
+import { sha256 } from "../core/ids.js";
+import { isObject } from "../core/json.js";
+import type { Config } from "./config.js";
+import type { OAuthSettings } from "./relay.js";
+import { ServerFault } from "./servers.js";
 
 const EARLY_RENEWAL_MS = 60 * SECOND;
 
@@ -31,7 +31,7 @@ export function createTokenSource({ home, settings, secrets }: Config, oauth: OA
     const signal = AbortSignal.timeout(milliseconds(settings.smtp_timeout_seconds));
     const response = await fetch(oauth.tokenUrl, { method: "POST", body: form, redirect: "error", signal }).catch(
       (error) => {
-        throw new TransportFault(
+        throw new ServerFault(
           "connection",
           `The OAuth token endpoint cannot be reached (${messageOf(error.cause ?? error)}).`,
         );
@@ -41,9 +41,8 @@ export function createTokenSource({ home, settings, secrets }: Config, oauth: OA
     const body = isObject(parsed) ? parsed : {};
     if (!response.ok || typeof body.access_token !== "string") {
       const said = [response.status, body.error, body.error_description].filter(Boolean).join(" ");
-      if (response.status >= 500)
-        throw new TransportFault("connection", `The OAuth token endpoint is failing (${said}).`);
-      throw new TransportFault(
+      if (response.status >= 500) throw new ServerFault("connection", `The OAuth token endpoint is failing (${said}).`);
+      throw new ServerFault(
         "login",
         `The OAuth token endpoint refused the login (${said}). Authorize again, and set the new MAILROOM_OAUTH_REFRESH_TOKEN.`,
       );
