@@ -73,11 +73,8 @@ async function guide(flags: InitFlags, home: Home, file: JsonFile): Promise<Test
     const plan = await tryAccount(flags, home, file, account).catch((error) => say(messageOf(error), process.stderr));
     if (plan && plan.checks.length > 0) say(findingLines(plan.checks), process.stderr);
     if (plan && !plan.checks.some(isFault)) return plan;
-    const next = await choose(
-      "What now",
-      { again: "answer again", ...(plan ? { store: "store it all the same" } : {}), quit: "store nothing" },
-      "again",
-    );
+    const ways = { again: "answer again", quit: "store nothing" };
+    const next = await choose<string>("What now", plan ? { ...ways, store: "store it all the same" } : ways, "again");
     if (next === "store" && plan) return plan;
     if (next === "quit") throw new MailroomError("invalid_state", "Nothing was stored.");
   }

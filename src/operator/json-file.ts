@@ -1,6 +1,6 @@
 // Edits a JSON file that a person also edits, keeping its comments, its layout and its other keys.
 import fs from "fs-extra";
-import { applyEdits, type JSONPath, modify } from "jsonc-parser";
+import { applyEdits, findNodeAtLocation, type JSONPath, modify, parseTree, stripComments } from "jsonc-parser";
 import { ignoring } from "../core/durable.js";
 import { decodeText } from "../core/encoding.js";
 import { isObject, type JsonObject, parseJson } from "../core/json.js";
@@ -27,8 +27,27 @@ export async function readJsonFile(given: string): Promise<JsonFile> {
 export function edited({ text = "" }: JsonFile, changes: [JSONPath, unknown][]): string {
   const indent = text.match(/^[ \t]+(?=")/m)?.[0] ?? "  ";
   const formattingOptions = { insertSpaces: !indent.includes("\t"), tabSize: indent.length };
-  return changes.reduce(
-    (current, [path, value]) => applyEdits(current, modify(current, path, value, { formattingOptions })),
+  // A key added last would come between the one before it and that one's comment.
+  const options = { formattingOptions, getInsertionIndex: () => 0 };
+  return changes.reduceRight(
+    (current, [path, value]) =>
+      value === undefined ? without(current, path) : applyEdits(current, modify(current, path, value, options)),
     text.trim() ? text : "{}\n",
   );
+}
+
+/** jsonc-parser's own removal also takes the comments around a key, which may be about its neighbours. */
+function without(text: string, path: JSONPath): string {
+  const tree = parseTree(text);
+  const property = tree && findNodeAtLocation(tree, path)?.parent;
+  if (!property) return text;
+  const { offset, length } = property;
+  const bare = stripComments(text, " ");
+  const after = bare.slice(offset + length).match(/^\s*,/)?.[0].length;
+  const before = bare.slice(0, offset).trimEnd();
+  const comma = after ? offset + length + after - 1 : before.endsWith(",") ? before.length - 1 : undefined;
+  const isAlone = /^[ \t]*,?[ \t]*\r?\n/.test(text.slice(offset + length));
+  const lead = (isAlone && text.slice(0, offset).match(/\r?\n[ \t]*$/)?.[0].length) || 0;
+  const cuts = [{ offset: offset - lead, length: length + lead }, ...(comma ? [{ offset: comma, length: 1 }] : [])];
+  return applyEdits(text, cuts.map((cut) => ({ ...cut, content: "" })));
 }
