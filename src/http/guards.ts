@@ -1,13 +1,12 @@
-// What a request must pass before it reaches anything: the right Host, a known Origin, and the key.
+// What a request must pass before it reaches anything: the right Host and a known Origin. And the owner's key.
 
-import { randomBytes, timingSafeEqual } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import type { Context, MiddlewareHandler } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { type Config, storedApiKey } from "../config/config.js";
 import type { Settings } from "../config/schema.js";
 import { createFile } from "../core/durable.js";
 import { MailroomError, quote } from "../core/errors.js";
-import { sha256 } from "../core/ids.js";
 import { isLoopback } from "../core/loopback.js";
 import { hostnameOf, isKnownHost } from "./hosts.js";
 
@@ -56,19 +55,7 @@ export function checkHostAndOrigin(settings: Settings, keyless: boolean): Middle
     c.res.headers.set("access-control-allow-origin", origin);
     c.res.headers.set("access-control-allow-methods", "GET, POST, DELETE");
     c.res.headers.set("access-control-allow-headers", c.req.header("access-control-request-headers") ?? "");
-    c.res.headers.set("access-control-expose-headers", "mcp-session-id");
+    c.res.headers.set("access-control-expose-headers", "mcp-session-id, retry-after, www-authenticate");
     c.res.headers.append("vary", "origin");
-  };
-}
-
-export function requireKey(key: string): MiddlewareHandler {
-  const digest = (text: string) => Buffer.from(sha256(text));
-  return async (c, next) => {
-    const given = [c.req.header("authorization")?.match(/^bearer +(.+)$/i)?.[1], c.req.header("x-api-key")];
-    if (given.some((one) => one !== undefined && timingSafeEqual(digest(one.trim()), digest(key)))) return next();
-    c.header("www-authenticate", 'Bearer realm="mailroom"');
-    const message =
-      'Send the owner\'s key as "Authorization: Bearer KEY". It is MAILROOM_API_KEY, or else in data/api-key in the home.';
-    return refuse(c, 401, new MailroomError("unauthorized", message));
   };
 }

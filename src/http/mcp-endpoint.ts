@@ -6,14 +6,15 @@ import { isInitializeRequest } from "@modelcontextprotocol/sdk/types.js";
 import { MEGABYTE } from "../config/schema.js";
 import { milliseconds } from "../core/clock.js";
 import { isObject } from "../core/json.js";
-import { OWNER } from "../core/mail.js";
 import { Alarm } from "../core/waiting.js";
 import type { Runtime } from "../mailroom.js";
 import { requestTooLarge } from "../mcp/catalogue.js";
 import { createMcpServer, type McpClient } from "../mcp/server.js";
 import type { Tool } from "../mcp/tool.js";
+import type { Visitor } from "./visitors.js";
 
 interface Connection {
+  visitor: Visitor;
   client: McpClient;
   transport: WebStandardStreamableHTTPServerTransport;
   usedAt: number;
@@ -46,24 +47,29 @@ export function createMcpEndpoint(runtime: Runtime, tools: Tool[]) {
     connections.set(id, connection);
     sweeper.ringIn(idleMs);
     if (connections.size <= settings.max_sessions) return;
-    const others = [...connections].slice(0, -1);
+    // The agent with the most sessions gives one up, so that no agent can displace the others'.
+    const counts = new Map<string, number>();
+    const agentOf = ({ visitor }: Connection) => visitor.credential.agentId;
+    for (const one of connections.values()) counts.set(agentOf(one), (counts.get(agentOf(one)) ?? 0) + 1);
+    const most = [...counts.values()].reduce((a, b) => Math.max(a, b));
+    const others = [...connections].slice(0, -1).filter(([, one]) => counts.get(agentOf(one)) === most);
     const idle = others.filter(([, { client }]) => !client.isBusy());
     const [victim] = idle.find(([, { listeners }]) => listeners === 0) ?? idle[0] ?? others[0] ?? [];
     if (victim) drop(victim);
   }
 
-  async function begin(request: Request, parsedBody: unknown): Promise<Response> {
-    const client = createMcpServer(runtime, tools, "http", { agentId: OWNER });
+  async function begin(request: Request, visitor: Visitor, parsedBody: unknown): Promise<Response> {
+    const client = createMcpServer(runtime, tools, "http", visitor.credential);
     const transport: WebStandardStreamableHTTPServerTransport = new WebStandardStreamableHTTPServerTransport({
       sessionIdGenerator: randomUUID,
-      onsessioninitialized: (id) => keep(id, { client, transport, usedAt: 0, listeners: 0 }),
+      onsessioninitialized: (id) => keep(id, { visitor, client, transport, usedAt: 0, listeners: 0 }),
       onsessionclosed: (id) => void connections.delete(id),
     });
     await client.server.connect(transport);
     return transport.handleRequest(request, { parsedBody });
   }
 
-  async function handle(request: Request): Promise<Response> {
+  async function handle(request: Request, visitor: Visitor): Promise<Response> {
     let parsedBody: unknown;
     if (request.method === "POST") {
       const text = await readBody(request, settings.max_request_mb * MEGABYTE);
@@ -76,7 +82,7 @@ export function createMcpEndpoint(runtime: Runtime, tools: Tool[]) {
     }
     const id = request.headers.get("mcp-session-id");
     if (id === null) {
-      if (isInitializeRequest(parsedBody)) return begin(request, parsedBody);
+      if (isInitializeRequest(parsedBody)) return begin(request, visitor, parsedBody);
       return rpcError(
         400,
         -32000,
@@ -85,8 +91,9 @@ export function createMcpEndpoint(runtime: Runtime, tools: Tool[]) {
       );
     }
     const connection = connections.get(id);
-    // 404 tells a client to start a new session (MCP, Transports, Session Management).
-    if (!connection) return rpcError(404, -32001, "The session has ended. Send initialize again.", parsedBody);
+    // 404 tells a client to start a new session (MCP, Transports, Session Management). Another's reads the same.
+    if (connection?.visitor.id !== visitor.id)
+      return rpcError(404, -32001, "The session has ended. Send initialize again.", parsedBody);
     keep(id, connection);
     if (request.method === "GET") {
       connection.listeners++;

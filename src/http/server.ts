@@ -9,23 +9,24 @@ import { codeOf, MailroomError, messageOf, toMailroomError } from "../core/error
 import type { Runtime } from "../mailroom.js";
 import { loadTools } from "../mcp/toolsets.js";
 import { metrics, readiness } from "../operator/probes.js";
-import { checkHostAndOrigin, refuse, requireKey } from "./guards.js";
+import { checkHostAndOrigin, refuse } from "./guards.js";
 import { createMcpEndpoint } from "./mcp-endpoint.js";
+import { ownerOnly, requireVisitor, type Visited } from "./visitors.js";
 import { webhookRoutes } from "./webhooks.js";
 
 /** With no key, anyone who can connect is the owner. */
 export async function listen(runtime: Runtime, key: string | undefined) {
   const { settings } = runtime.config;
   const mcp = createMcpEndpoint(runtime, await loadTools(settings));
-  const app = new Hono();
+  const app = new Hono<Visited>();
   app.get("/healthz", (c) => c.json({ status: "ok" }));
   app.route("/webhooks", webhookRoutes(runtime));
   app.get("/readyz", () => readiness(runtime));
   app.route("/console", consoleRoutes(runtime));
   app.use(checkHostAndOrigin(settings, key === undefined));
-  if (key !== undefined) app.use(requireKey(key));
-  app.get("/metrics", () => metrics(runtime));
-  app.all("/mcp", (c) => mcp.handle(c.req.raw));
+  app.use(requireVisitor(runtime, key));
+  app.get("/metrics", ownerOnly, () => metrics(runtime));
+  app.all("/mcp", (c) => mcp.handle(c.req.raw, c.var.visitor));
   app.notFound((c) => refuse(c, 404, new MailroomError("not_found", "Nothing is here. MCP is at /mcp.")));
   app.onError((error, c) => {
     runtime.log.error({ path: c.req.path }, messageOf(error));

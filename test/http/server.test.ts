@@ -4,16 +4,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { eventually, makeHome } from "../support/home.js";
 import { overHttp, run, serve } from "../support/processes.js";
-
-const initialize = {
-  jsonrpc: "2.0",
-  id: 1,
-  method: "initialize",
-  params: { protocolVersion: "2025-06-18", capabilities: {}, clientInfo: { name: "raw", version: "1" } },
-};
+import { begin, INITIALIZE, ping } from "./agents.js";
 
 // fetch will not set Host.
-function post(server, headers, body = JSON.stringify(initialize)) {
+function post(server, headers, body = JSON.stringify(INITIALIZE)) {
   const all = { "content-type": "application/json", accept: "application/json, text/event-stream", ...headers };
   return new Promise((resolve, reject) => {
     request(server.url, { method: "POST", headers: all }, async (response) => {
@@ -23,10 +17,6 @@ function post(server, headers, body = JSON.stringify(initialize)) {
       .end(body);
   });
 }
-
-const begin = async (server) => (await post(server, server.headers)).headers["mcp-session-id"];
-const ping = async (server, id) =>
-  (await post(server, { ...server.headers, "mcp-session-id": id }, '{"jsonrpc":"2.0","id":2,"method":"ping"}')).status;
 
 test("the first serve makes a key that only its user can read, and shows it once", async () => {
   const home = makeHome();
