@@ -11,7 +11,11 @@ import { isLoopback } from "../core/loopback.js";
 import { hostnameOf, isKnownHost } from "./hosts.js";
 
 export function refuse(c: Context, status: ContentfulStatusCode, error: MailroomError): Response {
-  return c.json({ error }, status);
+  const wait = error.retryAfterSeconds;
+  if (wait === null) return c.json({ error }, status);
+  // The agent mail API has its own names for these two.
+  const code = error.code === "rate_limited" ? "rate_limit_exceeded" : error.code;
+  return c.json({ error: { ...error.toJSON(), code, retry_after: wait } }, status, { "retry-after": String(wait) });
 }
 
 /** `made` says that this call created the key, so nobody has seen it yet. */
@@ -41,15 +45,10 @@ export function checkHostAndOrigin(settings: Settings, keyless: boolean): Middle
     const origin = c.req.header("origin")?.toLowerCase();
     if (origin === undefined) return next();
     const listed = origins.includes(origin);
-    if (!listed && !isLoopback(hostnameOf(origin))) {
-      return refuse(
-        c,
-        403,
-        new MailroomError("unauthorized", `The origin ${quote(origin)} is not in MAILROOM_ALLOWED_ORIGINS.`),
-      );
-    }
+    if (!listed && !isLoopback(hostnameOf(origin))) return refuseOrigin(c, origin);
     // With no key to stop it, any page on this machine could send mail, so a browser is let in only by name.
-    if (keyless && !listed) return next();
+    // MCP takes only JSON, which a page cannot post without the leave that is withheld here.
+    if (keyless && !listed) return c.req.path === "/mcp" ? next() : refuseOrigin(c, origin);
     if (c.req.method === "OPTIONS") c.res = c.body(null, 204);
     else await next();
     c.res.headers.set("access-control-allow-origin", origin);
@@ -58,4 +57,12 @@ export function checkHostAndOrigin(settings: Settings, keyless: boolean): Middle
     c.res.headers.set("access-control-expose-headers", "mcp-session-id, retry-after, www-authenticate");
     c.res.headers.append("vary", "origin");
   };
+}
+
+function refuseOrigin(c: Context, origin: string): Response {
+  return refuse(
+    c,
+    403,
+    new MailroomError("unauthorized", `The origin ${quote(origin)} is not in MAILROOM_ALLOWED_ORIGINS.`),
+  );
 }

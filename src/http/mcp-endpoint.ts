@@ -1,131 +1,109 @@
-// MCP over streamable HTTP. Sessions are kept, because a question to the client's person needs one, and are bounded.
+// MCP over streamable HTTP: with sessions for the revisions up to 2025, and without for 2026-07-28.
 
 import { randomUUID } from "node:crypto";
 import { WebStandardStreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/webStandardStreamableHttp.js";
 import { isInitializeRequest } from "@modelcontextprotocol/sdk/types.js";
 import { MEGABYTE } from "../config/schema.js";
-import { milliseconds } from "../core/clock.js";
 import { isObject } from "../core/json.js";
-import { Alarm } from "../core/waiting.js";
 import type { Runtime } from "../mailroom.js";
 import { requestTooLarge } from "../mcp/catalogue.js";
 import { createMcpServer, type McpClient } from "../mcp/server.js";
+import type { StatelessClient } from "../mcp/stateless.js";
 import type { Tool } from "../mcp/tool.js";
+import { readBody } from "./body.js";
+import { createSessionTable, type Kept } from "./sessions.js";
 import type { Visitor } from "./visitors.js";
 
-interface Connection {
-  visitor: Visitor;
+interface Connection extends Kept {
+  visitorId: string;
   client: McpClient;
   transport: WebStandardStreamableHTTPServerTransport;
-  usedAt: number;
-  /** Open GET streams. A client that holds one is still there, however quiet. */
-  listeners: number;
 }
 
 export function createMcpEndpoint(runtime: Runtime, tools: Tool[]) {
   const { settings } = runtime.config;
-  const idleMs = milliseconds(settings.session_idle_seconds);
-  // In the order of their last use.
-  const connections = new Map<string, Connection>();
-  const sweeper = new Alarm(sweep);
+  const connections = createSessionTable<Connection>(settings);
+  const statelessClients = createSessionTable<Kept & { client: StatelessClient }>(settings);
+  const streams = createSessionTable(settings);
+  const writingTools = new Set<unknown>(
+    tools.filter((tool) => !tool.annotations.readOnlyHint && !tool.servesReaders).map(({ name }) => name),
+  );
+  const writes = (message: unknown) =>
+    isObject(message) &&
+    message.method === "tools/call" &&
+    isObject(message.params) &&
+    writingTools.has(message.params.name);
 
-  function drop(id: string): void {
-    void connections.get(id)?.client.server.close();
-    connections.delete(id);
-  }
-
-  function sweep(): void {
-    for (const [id, { usedAt, client, listeners }] of connections) {
-      if (performance.now() - usedAt >= idleMs && !client.isBusy() && listeners === 0) drop(id);
-    }
-    if (connections.size > 0) sweeper.ringIn(idleMs / 2);
-  }
-
-  function keep(id: string, connection: Connection): void {
-    connections.delete(id);
-    connection.usedAt = performance.now();
-    connections.set(id, connection);
-    sweeper.ringIn(idleMs);
-    if (connections.size <= settings.max_sessions) return;
-    // The agent with the most sessions gives one up, so that no agent can displace the others'.
-    const counts = new Map<string, number>();
-    const agentOf = ({ visitor }: Connection) => visitor.credential.agentId;
-    for (const one of connections.values()) counts.set(agentOf(one), (counts.get(agentOf(one)) ?? 0) + 1);
-    const most = [...counts.values()].reduce((a, b) => Math.max(a, b));
-    const others = [...connections].slice(0, -1).filter(([, one]) => counts.get(agentOf(one)) === most);
-    const idle = others.filter(([, { client }]) => !client.isBusy());
-    const [victim] = idle.find(([, { listeners }]) => listeners === 0) ?? idle[0] ?? others[0] ?? [];
-    if (victim) drop(victim);
-  }
-
-  async function begin(request: Request, visitor: Visitor, parsedBody: unknown): Promise<Response> {
-    const client = createMcpServer(runtime, tools, "http", visitor.credential);
+  async function begin(request: Request, { id: visitorId, credential }: Visitor, parsedBody: unknown) {
+    const client = createMcpServer(runtime, tools, "http", credential);
+    const kept = { agentId: credential.agentId, isBusy: client.isBusy, close: () => void client.server.close() };
     const transport: WebStandardStreamableHTTPServerTransport = new WebStandardStreamableHTTPServerTransport({
       sessionIdGenerator: randomUUID,
-      onsessioninitialized: (id) => keep(id, { visitor, client, transport, usedAt: 0, listeners: 0 }),
-      onsessionclosed: (id) => void connections.delete(id),
+      onsessioninitialized: (id) => connections.keep(id, { ...kept, visitorId, client, transport, listeners: 0 }),
+      onsessionclosed: connections.forget,
     });
     await client.server.connect(transport);
     return transport.handleRequest(request, { parsedBody });
   }
 
-  async function handle(request: Request, visitor: Visitor): Promise<Response> {
-    let parsedBody: unknown;
-    if (request.method === "POST") {
-      const text = await readBody(request, settings.max_request_mb * MEGABYTE);
-      if (text === undefined) return Response.json({ error: requestTooLarge(settings) }, { status: 413 });
-      try {
-        parsedBody = JSON.parse(text);
-      } catch {
-        return rpcError(400, -32700, "The body is not JSON.");
-      }
+  async function inSession(request: Request, visitor: Visitor, parsedBody: unknown, id: string): Promise<Response> {
+    const connection = connections.get(id);
+    const [wasReadOnly, isReadOnly] = [connection?.client.session.caller.readOnly, visitor.credential.readOnly];
+    // 404 tells a client to start a new session (MCP, Transports, Session Management). Another's reads the same.
+    if (connection?.visitorId !== visitor.id || (isReadOnly && !wasReadOnly))
+      return rpcError(404, -32001, "The session has ended. Send initialize again.", parsedBody);
+    if (wasReadOnly && !isReadOnly) connection.client.widenTo(visitor.credential);
+    connections.keep(id, connection);
+    const response = await connection.transport.handleRequest(request, { parsedBody });
+    if (request.method === "GET" && response.ok && !request.signal.aborted) {
+      connection.listeners++;
+      request.signal.addEventListener("abort", () => connection.listeners--);
     }
-    const id = request.headers.get("mcp-session-id");
-    if (id === null) {
-      if (isInitializeRequest(parsedBody)) return begin(request, visitor, parsedBody);
+    return response;
+  }
+
+  async function withoutSession(request: Request, { id, credential }: Visitor, parsedBody: unknown): Promise<Response> {
+    const { isLegacyRequest, createStatelessClient } = await import("../mcp/stateless.js");
+    if (await isLegacyRequest(request, parsedBody))
       return rpcError(
         400,
         -32000,
         "Send initialize first, and then the Mcp-Session-Id header that it returns.",
         parsedBody,
       );
-    }
-    const connection = connections.get(id);
-    // 404 tells a client to start a new session (MCP, Transports, Session Management). Another's reads the same.
-    if (connection?.visitor.id !== visitor.id)
-      return rpcError(404, -32001, "The session has ended. Send initialize again.", parsedBody);
-    keep(id, connection);
-    if (request.method === "GET") {
-      connection.listeners++;
-      request.signal.addEventListener("abort", () => connection.listeners--);
-    }
-    const response = await connection.transport.handleRequest(request, { parsedBody });
-    if (request.method === "GET" && !response.ok) connection.listeners--;
-    return response;
+    const { agentId, readOnly } = credential;
+    const key = `${readOnly ? "reading" : "writing"} ${id}`;
+    const client = statelessClients.get(key)?.client ?? createStatelessClient(runtime, tools, credential);
+    statelessClients.keep(key, { agentId, client, isBusy: client.isBusy, listeners: 0, close: client.close });
+    return client.handle(request, parsedBody, (close) => {
+      const streamId = randomUUID();
+      streams.keep(streamId, { agentId, isBusy: () => false, listeners: 1, close });
+      return () => streams.forget(streamId);
+    });
   }
 
   return {
-    handle,
+    async handle(request: Request, visitor: Visitor): Promise<Response> {
+      let parsedBody: unknown;
+      if (request.method === "POST") {
+        const text = await readBody(request, settings.max_request_mb * MEGABYTE);
+        if (text === undefined) return Response.json({ error: requestTooLarge(settings) }, { status: 413 });
+        try {
+          parsedBody = JSON.parse(text);
+        } catch {
+          return rpcError(400, -32700, "The body is not JSON.");
+        }
+      }
+      if (visitor.askForMore && [parsedBody].flat().some(writes)) return visitor.askForMore();
+      const id = request.headers.get("mcp-session-id");
+      if (id !== null) return inSession(request, visitor, parsedBody, id);
+      return (isInitializeRequest(parsedBody) ? begin : withoutSession)(request, visitor, parsedBody);
+    },
     async close(): Promise<void> {
-      await Promise.all([...connections.values()].map(({ client }) => client.finishCalls(0)));
-      for (const id of [...connections.keys()]) drop(id);
-      sweeper.cancel();
+      await Promise.all([...connections.all(), ...statelessClients.all()].map(({ client }) => client.finishCalls(0)));
+      for (const table of [connections, statelessClients, streams]) table.close();
     },
   };
-}
-
-/** Undefined when it is over the limit. Some excess is read and dropped, or the client would see a reset and no answer. */
-async function readBody(request: Request, limit: number): Promise<string | undefined> {
-  const mostRead = limit + 64 * MEGABYTE;
-  if (Number(request.headers.get("content-length")) > mostRead) return undefined;
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
-    size += chunk.length;
-    if (size > mostRead) break;
-    if (size <= limit) chunks.push(chunk);
-  }
-  return size > limit ? undefined : Buffer.concat(chunks).toString();
 }
 
 function rpcError(status: number, code: number, message: string, body?: unknown): Response {

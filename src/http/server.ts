@@ -1,38 +1,16 @@
-// The HTTP server of `mailroom serve`. It is closed by default.
+// The HTTP server of `mailroom serve`.
 
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { createAdaptorServer } from "@hono/node-server";
-import { Hono } from "hono";
-import { consoleRoutes } from "../console/routes.js";
-import { codeOf, MailroomError, messageOf, toMailroomError } from "../core/errors.js";
+import { codeOf, MailroomError, messageOf } from "../core/errors.js";
 import type { Runtime } from "../mailroom.js";
-import { loadTools } from "../mcp/toolsets.js";
-import { metrics, readiness } from "../operator/probes.js";
-import { checkHostAndOrigin, refuse } from "./guards.js";
-import { createMcpEndpoint } from "./mcp-endpoint.js";
-import { ownerOnly, requireVisitor, type Visited } from "./visitors.js";
-import { webhookRoutes } from "./webhooks.js";
+import { createApp } from "./app.js";
 
 /** With no key, anyone who can connect is the owner. */
 export async function listen(runtime: Runtime, key: string | undefined) {
   const { settings } = runtime.config;
-  const mcp = createMcpEndpoint(runtime, await loadTools(settings));
-  const app = new Hono<Visited>();
-  app.get("/healthz", (c) => c.json({ status: "ok" }));
-  app.route("/webhooks", webhookRoutes(runtime));
-  app.get("/readyz", () => readiness(runtime));
-  app.route("/console", consoleRoutes(runtime));
-  app.use(checkHostAndOrigin(settings, key === undefined));
-  app.use(requireVisitor(runtime, key));
-  app.get("/metrics", ownerOnly, () => metrics(runtime));
-  app.all("/mcp", (c) => mcp.handle(c.req.raw, c.var.visitor));
-  app.notFound((c) => refuse(c, 404, new MailroomError("not_found", "Nothing is here. MCP is at /mcp.")));
-  app.onError((error, c) => {
-    runtime.log.error({ path: c.req.path }, messageOf(error));
-    return refuse(c, 500, toMailroomError(error));
-  });
-
+  const { app, mcp } = await createApp(runtime, key, () => url);
   const server = createAdaptorServer({ fetch: app.fetch, overrideGlobalObjects: false }) as Server;
   await new Promise<void>((resolve, reject) =>
     server.once("error", reject).listen(settings.port, settings.host, resolve),
@@ -47,8 +25,9 @@ export async function listen(runtime: Runtime, key: string | undefined) {
   const host =
     { "0.0.0.0": "127.0.0.1", "::": "[::1]" }[settings.host] ??
     (settings.host.includes(":") ? `[${settings.host}]` : settings.host);
+  const url: string = `http://${host}:${port}/mcp`;
   return {
-    url: `http://${host}:${port}/mcp`,
+    url,
     async close(): Promise<void> {
       const closed = new Promise((resolve) => server.close(resolve));
       await mcp.close();

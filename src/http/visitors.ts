@@ -1,20 +1,32 @@
 // Who a request comes from. It is settled anew for each request, so a revoked key stops at once.
 import { timingSafeEqual } from "node:crypto";
-import type { Context, MiddlewareHandler } from "hono";
+import type { MiddlewareHandler } from "hono";
 import { type Credential, credentialOfKey } from "../agents/identity.js";
 import { MailroomError } from "../core/errors.js";
 import { sha256 } from "../core/ids.js";
 import { OWNER } from "../core/mail.js";
 import type { Runtime } from "../mailroom.js";
 import { refuse } from "./guards.js";
+import type { OAuth } from "./oauth.js";
 
 export interface Visitor {
-  /** The same for each request with one credential. Sessions and rate limits go by it. */
+  /** The same for each request with one credential, also after a token is renewed. Sessions and limits go by it. */
   id: string;
   credential: Credential;
+  /** Set when a token with more scope would let it write: the answer that says so. */
+  askForMore?(): Response;
 }
 
-export type Visited = { Variables: { visitor: Visitor } };
+/** Why a request has no visitor. */
+export interface Refusal {
+  status: 401 | 403 | 503;
+  message: string;
+  /** WWW-Authenticate. */
+  challenge?: string;
+}
+
+/** Only the routes before `requireVisitor` can meet a request with a refusal, and so with no visitor. */
+export type Visited = { Variables: { visitor: Visitor; refusal?: Refusal; counted?: true } };
 
 const THE_OWNER: Visitor = { id: "owner", credential: { agentId: OWNER } };
 
@@ -23,35 +35,42 @@ const HOW_TO =
   "The owner's is MAILROOM_API_KEY, or else in data/api-key in the home.";
 
 /** With no `ownerKey`, a request that shows no key is the owner's. One that shows a bad key never is. */
-export function requireVisitor(runtime: Runtime, ownerKey: string | undefined): MiddlewareHandler<Visited> {
+export function identifyVisitor(
+  runtime: Runtime,
+  ownerKey: string | undefined,
+  oauth?: OAuth,
+): MiddlewareHandler<Visited> {
   const digest = (text: string) => Buffer.from(sha256(text));
 
-  async function visitorOf(keys: string[]): Promise<Visitor | undefined> {
+  async function identify(bearer?: string, apiKey?: string, tokens?: OAuth): Promise<Visitor | Refusal> {
+    const keys = [bearer, apiKey].filter((key) => key !== undefined);
     if (keys.length === 0 && ownerKey === undefined) return THE_OWNER;
     for (const key of keys) {
       if (ownerKey !== undefined && timingSafeEqual(digest(key), digest(ownerKey))) return THE_OWNER;
       const credential = await credentialOfKey(runtime.services.store.db, key);
       if (credential) return { id: `key ${credential.keyId}`, credential };
     }
-    return undefined;
+    if (tokens && bearer !== undefined && !bearer.startsWith("mr_")) return tokens.identify(bearer);
+    const message = keys.length > 0 ? `This key is unknown or revoked. ${HOW_TO}` : HOW_TO;
+    return { status: 401, message, challenge: tokens?.challenge() ?? 'Bearer realm="mailroom"' };
   }
 
   return async (c, next) => {
-    const keys = keysShown(c);
-    const visitor = await visitorOf(keys);
-    if (!visitor) {
-      c.header("www-authenticate", 'Bearer realm="mailroom"');
-      const message = keys.length > 0 ? `This key is unknown or revoked. ${HOW_TO}` : HOW_TO;
-      return refuse(c, 401, new MailroomError("unauthorized", message));
-    }
-    c.set("visitor", visitor);
+    const bearer = c.req.header("authorization")?.replace(/^bearer +/i, "");
+    // A token's audience is /mcp, so it opens nothing else.
+    const found = await identify(bearer, c.req.header("x-api-key"), c.req.path === "/mcp" ? oauth : undefined);
+    if ("credential" in found) c.set("visitor", found);
+    else c.set("refusal", found);
     return next();
   };
 }
 
-function keysShown(c: Context): string[] {
-  const shown = [c.req.header("authorization")?.replace(/^bearer +/i, ""), c.req.header("x-api-key")];
-  return shown.filter((key) => key !== undefined).map((key) => key.trim());
+export const requireVisitor: MiddlewareHandler<Visited> = async (c, next) =>
+  c.var.refusal ? turnAway(c.var.refusal) : next();
+
+export function turnAway({ status, message, challenge }: Refusal): Response {
+  const error = new MailroomError("unauthorized", message, { retryable: status === 503 });
+  return Response.json({ error }, { status, headers: challenge ? { "www-authenticate": challenge } : {} });
 }
 
 export const ownerOnly: MiddlewareHandler<Visited> = async (c, next) =>

@@ -1,56 +1,46 @@
-// Adapts the catalogue to the MCP SDK, for one client.
-import { setMaxListeners } from "node:events";
+// Adapts the catalogue to the MCP SDK, for one client of the revisions up to 2025.
 import { Server } from "@modelcontextprotocol/sdk/server/index.js";
 import * as mcp from "@modelcontextprotocol/sdk/types.js";
 import type { Credential } from "../agents/identity.js";
 import { SECOND } from "../core/clock.js";
-import { toMailroomError } from "../core/errors.js";
-import { version } from "../core/package.js";
 import type { Runtime } from "../mailroom.js";
-import { INSTRUCTIONS, runTool, toolsFor } from "./catalogue.js";
-import { getPrompt, PROMPTS } from "./prompts.js";
-import { createSubscriptions, RESOURCE_TEMPLATES, RESOURCES, readResource } from "./resources.js";
-import type { Call, Tool } from "./tool.js";
+import { answersFor, failingAs, SERVER_INFO, SERVER_OPTIONS } from "./answers.js";
+import { createCalls } from "./calls.js";
+import { createSubscriptions } from "./resources.js";
+import type { Tool } from "./tool.js";
 
 // Most clients give up on a call after 60 seconds. Unanswered mail stays held.
 const QUESTION_MS = 50 * SECOND;
 
 const RESOURCE_NOT_FOUND = -32002;
 
+const answer = failingAs(mcp.McpError);
+
 export type McpClient = ReturnType<typeof createMcpServer>;
 
 /** The SDK's McpServer lost because it words argument errors itself, and refuses what readInput understands. */
 export function createMcpServer(runtime: Runtime, tools: Tool[], door: "stdio" | "http", credential: Credential) {
   const { settings } = runtime.config;
-  const server = new Server(
-    { name: "mailroom", title: "Mailroom", version },
-    { capabilities: { tools: {}, resources: { subscribe: true }, prompts: {} }, instructions: INSTRUCTIONS },
-  );
+  const server = new Server(SERVER_INFO, SERVER_OPTIONS);
   const clientName = () => `the MCP client ${JSON.stringify(server.getClientVersion()?.name.slice(0, 80) ?? "")}`;
-  const session = runtime.connect({ ...credential, door, name: clientName });
-  const running = new Set<Promise<unknown>>();
-  const leaving = new AbortController();
-  setMaxListeners(0, leaving.signal);
+  const connect = (who: Credential) => runtime.connect({ ...who, door, name: clientName });
+  let session = connect(credential);
+  const answers = answersFor(tools, () => session);
+  const calls = createCalls(tools);
 
   const subscriptions = createSubscriptions(session, (uri) => void server.sendResourceUpdated({ uri }).catch(() => {}));
   server.onclose = subscriptions.close;
 
-  server.setRequestHandler(mcp.ListToolsRequestSchema, () =>
-    answer(async () => ({ tools: await toolsFor(tools, session) })),
-  );
-  server.setRequestHandler(mcp.ListPromptsRequestSchema, () => ({
-    prompts: PROMPTS.map(({ text, ...prompt }) => prompt),
-  }));
-  server.setRequestHandler(mcp.GetPromptRequestSchema, ({ params }) =>
-    answer(async () => getPrompt(params.name, params.arguments)),
-  );
-  server.setRequestHandler(mcp.ListResourcesRequestSchema, () => ({ resources: RESOURCES }));
-  server.setRequestHandler(mcp.ListResourceTemplatesRequestSchema, () => ({ resourceTemplates: RESOURCE_TEMPLATES }));
+  server.setRequestHandler(mcp.ListToolsRequestSchema, () => answer(answers.tools()));
+  server.setRequestHandler(mcp.ListPromptsRequestSchema, answers.prompts);
+  server.setRequestHandler(mcp.GetPromptRequestSchema, ({ params }) => answer(answers.prompt(params)));
+  server.setRequestHandler(mcp.ListResourcesRequestSchema, answers.resources);
+  server.setRequestHandler(mcp.ListResourceTemplatesRequestSchema, answers.resourceTemplates);
   server.setRequestHandler(mcp.ReadResourceRequestSchema, ({ params }) =>
-    answer(async () => ({ contents: [await readResource(session, params.uri)] }), RESOURCE_NOT_FOUND),
+    answer(answers.resource(params), RESOURCE_NOT_FOUND),
   );
   server.setRequestHandler(mcp.SubscribeRequestSchema, ({ params }) =>
-    answer(() => subscriptions.subscribe(params.uri).then(() => ({})), RESOURCE_NOT_FOUND),
+    answer(subscriptions.subscribe(params.uri), RESOURCE_NOT_FOUND).then(() => ({})),
   );
   server.setRequestHandler(mcp.UnsubscribeRequestSchema, ({ params }) => {
     subscriptions.unsubscribe(params.uri);
@@ -58,28 +48,15 @@ export function createMcpServer(runtime: Runtime, tools: Tool[], door: "stdio" |
   });
 
   server.setRequestHandler(mcp.CallToolRequestSchema, ({ params }, extra) => {
-    const progressToken = params._meta?.progressToken;
-    const waits = new AbortController();
-    const endWaits = () => waits.abort();
-    for (const cause of [extra.signal, leaving.signal]) cause.addEventListener("abort", endWaits);
-    if (leaving.signal.aborted) endWaits();
-    const call: Omit<Call, "attach"> = { session, signal: waits.signal };
-    if (progressToken !== undefined) {
-      call.onProgress = (progress, total) =>
-        extra
-          .sendNotification({ method: "notifications/progress", params: { progressToken, progress, total } })
-          .catch(() => {});
-    }
     const mayAsk = settings.approval_elicitation === "all" || settings.approval_elicitation === door;
-    if (mayAsk && server.getClientCapabilities()?.elicitation?.form) {
-      call.askPerson = (question) => askPerson(question, extra.requestId, waits.signal);
-    }
-    const result = runTool(tools, params.name, params.arguments, call).finally(() => {
-      running.delete(result);
-      leaving.signal.removeEventListener("abort", endWaits);
+    const canAsk = mayAsk && server.getClientCapabilities()?.elicitation?.form;
+    return calls.run(params, {
+      session,
+      signal: extra.signal,
+      progressToken: params._meta?.progressToken,
+      notify: extra.sendNotification,
+      ask: canAsk ? (question, signal) => askPerson(question, extra.requestId, signal) : undefined,
     });
-    running.add(result);
-    return result;
   });
 
   async function askPerson(message: string, relatedRequestId: mcp.RequestId, signal: AbortSignal) {
@@ -95,26 +72,14 @@ export function createMcpServer(runtime: Runtime, tools: Tool[], door: "stdio" |
 
   return {
     server,
-    session,
-    isBusy: () => running.size > 0,
-    /** Resolves once the calls under way are answered. Any that still wait after `patienceMs` stop waiting. */
-    async finishCalls(patienceMs: number): Promise<void> {
-      const timer = setTimeout(() => leaving.abort(), patienceMs);
-      do {
-        await Promise.all(running);
-        await new Promise(setImmediate);
-      } while (running.size > 0);
-      clearTimeout(timer);
+    get session() {
+      return session;
     },
+    /** For a client that has been granted more since it began. */
+    widenTo(wider: Credential): void {
+      session = connect(wider);
+    },
+    isBusy: calls.isBusy,
+    finishCalls: calls.finish,
   };
-}
-
-/** Outside a tool, a failure is a JSON-RPC error. Its data is the same as a tool's. */
-function answer<Result>(work: () => Promise<Result>, notFound: number = mcp.ErrorCode.InvalidParams): Promise<Result> {
-  return work().catch((thrown) => {
-    const error = toMailroomError(thrown).toJSON();
-    throw new mcp.McpError(error.code === "not_found" ? notFound : mcp.ErrorCode.InvalidRequest, error.message, {
-      error,
-    });
-  });
 }
