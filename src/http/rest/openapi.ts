@@ -2,7 +2,6 @@
 import * as z from "zod";
 import type { JsonObject } from "../../core/json.js";
 import { version } from "../../core/package.js";
-import { portableSchema } from "../../mcp/catalogue.js";
 import { ROUTES, type Route } from "./routes.js";
 
 const errorSchema = z.object({
@@ -15,6 +14,8 @@ const errorSchema = z.object({
   }),
 });
 
+// As input even for an answer, which leaves its objects open, so that fields can be added.
+const schemaOf = (schema: z.ZodObject) => ({ ...z.toJSONSchema(schema, { io: "input" }), $schema: undefined });
 const json = (schema: object) => ({ content: { "application/json": { schema } } });
 const failure = (description: string) => ({ description, ...json({ $ref: "#/components/schemas/Error" }) });
 
@@ -28,7 +29,7 @@ export function openApiDocument() {
     security: [{ bearer: [] }, { apiKey: [] }],
     paths,
     components: {
-      schemas: { Error: portableSchema(errorSchema, "output") },
+      schemas: { Error: schemaOf(errorSchema) },
       securitySchemes: {
         bearer: { type: "http", scheme: "bearer" },
         apiKey: { type: "apiKey", in: "header", name: "X-API-Key" },
@@ -38,7 +39,7 @@ export function openApiDocument() {
 }
 
 function operationOf({ name, method, path, summary, takesBody, input, output }: Route) {
-  const inputSchema = portableSchema(input, "input");
+  const inputSchema = schemaOf(input);
   const hasId = path.includes("{id}");
   const id = { name: "id", in: "path", required: true, schema: { type: "string" } };
   const idempotencyKey = {
@@ -58,7 +59,7 @@ function operationOf({ name, method, path, summary, takesBody, input, output }: 
     parameters: [...(hasId ? [id] : []), ...(takesBody ? [idempotencyKey] : query)],
     requestBody: takesBody && { required: true, ...json(inputSchema) },
     responses: {
-      200: { description: "Done", ...json(portableSchema(output, "output")) },
+      200: { description: "Done", ...json(schemaOf(output)) },
       400: failure("The input is not valid"),
       401: failure("The key is missing, unknown or revoked"),
       403: method === "GET" ? undefined : failure("The account is frozen, the key is read-only, or policy forbids it"),

@@ -1,0 +1,61 @@
+// A home in which one agent has mail of every kind, and callers who must not get at it.
+import { sql } from "kysely";
+import { addKey, revokeAgentKey } from "../../src/agents/roster.js";
+import { withKey } from "../http/agents.js";
+import { serveHere } from "../http/clients.js";
+import { startSmtp } from "../support/smtp.js";
+
+/** In everything that is the victim's. */
+export const SECRET = "quetzalcoatl";
+
+export async function makeWorld(settings = {}) {
+  const smtp = await startSmtp();
+  // Mail moves only on a flush, so any change is the doing of the call under test.
+  const server = await serveHere({ toolsets: ["all"], dispatch: "manual", smtp_url: smtp.url, ...settings });
+  const { services, connect } = server.runtime;
+  const agent = async (id) => ({
+    ...(await server.agent(id)),
+    session: connect({ agentId: id, door: "library", name: () => "the test" }),
+  });
+  const [victim, colleague, stranger] = [await agent("victim"), await agent("colleague"), await agent("stranger")];
+  const secondKey = await addKey(services, victim.id, {});
+
+  const secret = { subject: `About ${SECRET}`, body: `It is ${SECRET}.` };
+  const attachments = [{ filename: `${SECRET}.txt`, text: SECRET }];
+  const received = await colleague.session.enqueue({ ...secret, to: [victim.address], attachments });
+  const failed = await victim.session.enqueue({ ...secret, to: ["refuse@x.test"] });
+  const deliver = () => Promise.all([victim, colleague].map(({ session }) => session.flush()));
+  await deliver();
+  const waiting = await victim.session.enqueue({ ...secret, to: ["a@x.test"], idempotency_key: "shared-key" });
+
+  return {
+    ...{ server, victim, colleague, stranger, received, failed, waiting },
+    /** Sends what the victim and the colleague have enqueued. */
+    deliver,
+    /** What a stranger may repeat from its own request, and never learn. A toolset's `seed` may add to it. */
+    privateIds: [received, failed, waiting].flatMap(({ id, message_id, thread_id }) => [
+      id,
+      message_id.slice(1, -1),
+      thread_id,
+    ]),
+    reader: withKey(server, (await addKey(services, victim.id, { readOnly: true })).api_key),
+    revoked: withKey(server, secondKey.api_key),
+    revoke: () => revokeAgentKey(services, victim.id, secondKey.key_id),
+
+    /** Every row of every table. */
+    async ledger() {
+      const { db } = services.store;
+      const tables = {};
+      for (const { name } of await db.introspection.getTables())
+        tables[name] = JSON.stringify((await sql`select * from ${sql.table(name)}`.execute(db)).rows);
+      return tables;
+    },
+
+    /** All that an agent can read. */
+    async viewOf({ session }) {
+      const { totals, queue, reputation } = await session.account();
+      const thread = await session.thread({ thread_id: received.thread_id }).catch(() => null);
+      return { totals, queue, reputation, thread, mail: await session.search({}), outbox: await session.list() };
+    },
+  };
+}
