@@ -19,6 +19,8 @@ import * as resources from "./resources.js";
 import * as routes from "./routes.js";
 import { makeWorld, SECRET } from "./world.js";
 
+const NO_ROUTE = "no route";
+
 const files = import.meta.glob("./rules/*.ts", { eager: true });
 const casesOf = ({ rules, seed }) =>
   Object.entries(rules).flatMap(([name, some]) => [some].flat().map((rule) => [name, rule, seed]));
@@ -160,9 +162,9 @@ describe("over plain HTTP", () => {
     const before = await world.ledger();
     const statuses = [];
     for (const caller of callers) {
-      const { status, text } = await ask(caller, method === "ALL" ? "GET" : method, path);
+      const { status, text } = await ask(caller, method, path);
       expectNoLeak(world, text, path);
-      statuses.push(status);
+      statuses.push(text.includes("Nothing is here. MCP is at") ? NO_ROUTE : status);
     }
     expect(await world.ledger(), route).toEqual(before);
     return statuses;
@@ -189,10 +191,16 @@ describe("over plain HTTP", () => {
 
   test("no API key, not even the owner's, opens a route that has a guard of its own", async () => {
     const [world, callers] = await worldAndCallers();
-    for (const route of (await routesOfApp()).filter(hasOwnGuard)) {
-      const [keyless, ...others] = await statusesAt(world, route, [...callers, world.server]);
-      // A sign-in page is open to all. A path that nothing serves is 401 without a key and 404 with one.
-      for (const status of others) expect(status === keyless || (status === 404 && keyless === 401), route).toBe(true);
+    const patterns = [
+      ...(await routesOfApp()).filter(hasOwnGuard),
+      ...routes.KEYLESS_PREFIXES.map((path) => `ALL ${path}`),
+    ];
+    for (const route of patterns.flatMap((one) => ["GET", "POST"].map((method) => one.replace(/^ALL/, method)))) {
+      const statuses = await statusesAt(world, route, [...callers, world.server]);
+      const [keyless] = statuses;
+      // What no guard of its own takes falls through to the key check, and then to the app's 404.
+      const expected = statuses.at(-1) === NO_ROUTE ? [401, 401, ...Array(4).fill(NO_ROUTE)] : Array(6).fill(keyless);
+      expect(statuses, route).toEqual(expected);
     }
   });
 });

@@ -2,6 +2,7 @@ import Ajv from "ajv/dist/2020.js";
 import { expect, test } from "vitest";
 import { freezeAgent } from "../../src/agents/roster.js";
 import { ingestMail } from "../../src/inbox/ingest.js";
+import { applyReport } from "../../src/inbox/reports.js";
 import { suppressAddress } from "../../src/outbox/suppressions.js";
 import { eventually, makeHome } from "../support/home.js";
 import { serve } from "../support/processes.js";
@@ -173,6 +174,12 @@ test("each outcome at a real server has its word, and suppressed addresses are n
     await fateOf(ada, sent).toBe(fate);
   }
   expect(smtp.received[0].parsed.html).toContain("Rich.");
+
+  const returned = await ada.send({ to: ["b@x.test"] });
+  await fateOf(ada, returned).toBe("delivered sent");
+  const recipients = [{ address: "b@x.test", action: "failed", status: "5.1.1" }];
+  await applyReport(server.runtime.services, { messageId: returned.body.message_id, recipients, source: "the test" });
+  await fateOf(ada, returned).toBe("bounced failed");
 });
 
 test("bad input is 400 or 413, and names its cause", async () => {
