@@ -42,9 +42,9 @@ export interface RuntimeOptions {
 
 export async function openRuntime(config: Config, options: RuntimeOptions = {}) {
   await makeHome(config.home);
+  const { log_level: level, log_max_mb, log_files: keptFiles } = config.settings;
   const log = createLog(
-    join(config.home.logs, "mailroom.log"),
-    config.settings.log_level,
+    { file: join(config.home.logs, "mailroom.log"), level, maxBytes: log_max_mb * MEGABYTE, keptFiles },
     config.secrets,
     options.echo,
   );

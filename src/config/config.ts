@@ -4,6 +4,7 @@ import fs from "fs-extra";
 import { normalPattern, parseMailboxes } from "../core/address.js";
 import { isKnownEncoding } from "../core/encoding.js";
 import { messageOf, quote } from "../core/errors.js";
+import type { JsonObject } from "../core/json.js";
 import type { Mailbox, Route } from "../core/mail.js";
 import { Secrets } from "../core/secrets.js";
 import { tiersOf } from "./groups/agents.js";
@@ -28,6 +29,8 @@ export interface ConfigOptions {
   env?: NodeJS.ProcessEnv;
   /** Also read OSA-Mailer's SERVER, PORT, AUTH, USERNAME and PASSWORD. */
   osaEnv?: boolean;
+  /** Stands in for the content of mailroom.json, to try settings that are not stored. */
+  file?: JsonObject;
 }
 
 export interface Config {
@@ -52,7 +55,7 @@ export function loadConfig(options: ConfigOptions = {}): Config {
   const variables = settingsFromVariables(env, warnings);
   const codePage = variables.file_encoding && checkedEncoding(variables.file_encoding);
   const settings = mergeSettings(
-    settingsFromFile(home.settingsFile, codePage, warnings),
+    options.file ? settingsFromObject(options.file) : settingsFromFile(home.settingsFile, codePage, warnings),
     options.osaEnv ? settingsFromOsaVariables(env) : {},
     variables,
     settingsFromObject(options.settings ?? {}),

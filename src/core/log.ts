@@ -1,6 +1,8 @@
 // JSON lines in logs/mailroom.log. Nothing here ever reaches stdout, which belongs to JSON-RPC.
-import { appendFileSync } from "node:fs";
+import { randomBytes } from "node:crypto";
+import { appendFileSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
+import { join, parse } from "node:path";
 import type { Logger } from "pino";
 import type { Secrets } from "./secrets.js";
 
@@ -10,13 +12,22 @@ type Level = (typeof LOG_LEVELS)[number];
 
 export type Log = Record<Level, (fields: object, message: string) => void>;
 
+export interface LogOptions {
+  file: string;
+  level: Level;
+  maxBytes: number;
+  keptFiles: number;
+}
+
 /** `echo` also gets each warning and error, for a person who watches the terminal. */
-export function createLog(file: string, level: Level, secrets: Secrets, echo?: (line: string) => void): Log {
+export function createLog(options: LogOptions, secrets: Secrets, echo?: (line: string) => void): Log {
+  const { file, level } = options;
   const destination = {
     write(line: string) {
       try {
         // Opened for each line: several processes share the file, and a rotated one is picked up.
         appendFileSync(file, secrets.redact(line), { mode: 0o600 });
+        if (statSync(file).size >= options.maxBytes) rotate(options);
       } catch {
         // A full disk must not stop the mail that is under way.
       }
@@ -38,4 +49,20 @@ export function createLog(file: string, level: Level, secrets: Secrets, echo?: (
     if (name === "warn" || name === "error") echo?.(secrets.redact(message));
   };
   return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
+}
+
+/**
+ * Needs no lock. Numbered names lost, because two processes that shift them at once overwrite a file. Here the worst
+ * is a small file too many, and so what is kept is counted in bytes.
+ */
+function rotate({ file, maxBytes, keptFiles }: LogOptions): void {
+  const { dir, name, ext } = parse(file);
+  const stamp = new Date().toISOString().replace(/[-:.]/g, "");
+  renameSync(file, join(dir, `${name}.${stamp}-${randomBytes(4).toString("hex")}${ext}`));
+  const rotated = readdirSync(dir).filter((one) => one.startsWith(name) && /\.\d{8}T\d{9}Z-[0-9a-f]{8}\./.test(one));
+  let room = keptFiles * maxBytes;
+  for (const one of rotated.sort().reverse()) {
+    if (room <= 0) rmSync(join(dir, one), { force: true });
+    else room -= Math.min(maxBytes, statSync(join(dir, one), { throwIfNoEntry: false })?.size ?? 0);
+  }
 }

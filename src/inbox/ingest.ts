@@ -7,7 +7,7 @@ import { MailroomError } from "../core/errors.js";
 import { sha256 } from "../core/ids.js";
 import { type Mailbox, OWNER, type Part } from "../core/mail.js";
 import { checkWritable } from "../outbox/policy.js";
-import { addBlob, type Blobs, insertSmallBlobs, writeLargeBlobs } from "../store/blobs.js";
+import { addBlob, type Blobs, recordBlobs, writeLargeBlobs } from "../store/blobs.js";
 import { putInInbox, putInSent } from "../store/mailboxes.js";
 import { getMail } from "../store/mails.js";
 import { insertMessage, messagesWithHeaderId, recentOutbound } from "../store/messages.js";
@@ -93,7 +93,7 @@ export async function ingestMail(inbox: Inbox, raw: Buffer, arrival: Arrival): P
   const result = await store.write(async (tx) => {
     const now = clock.now();
     const copy = await copyIn(tx);
-    if (!copy) await insertSmallBlobs(tx, blobs);
+    if (!copy) await recordBlobs(store, tx, blobs);
     const facts = { headerId, rawHash, parts, verified, warnings, now };
     const { seq, message_id, thread_id } = copy ?? (await storeMessage(tx, mail, arrival, facts));
     if (arrival.sentByOwner) {

@@ -43,7 +43,9 @@ export function portableSchema(schema: z.ZodObject, io: "input" | "output"): { t
     if (rest.minimum === Number.MIN_SAFE_INTEGER) delete rest.minimum;
     if (isObject(additionalProperties)) rest.additionalProperties = true;
     const [value] = Array.isArray(anyOf) ? anyOf : [];
-    return isObject(value) ? { ...(simplify("", value) as JsonObject), type: [value.type, "null"], ...rest } : rest;
+    if (!isObject(value)) return rest;
+    const orNull = Array.isArray(value.enum) ? { enum: [...value.enum, null] } : {};
+    return { ...(simplify("", value) as JsonObject), type: [value.type, "null"], ...orNull, ...rest };
   };
   return JSON.parse(JSON.stringify(z.toJSONSchema(schema, { io }), simplify));
 }

@@ -5,6 +5,7 @@ import { relayKey } from "../config/relay.js";
 import { isoTime } from "../core/clock.js";
 import { isOutside, isWaiting, STATUSES } from "../core/mail.js";
 import { getMails, recipientsOf } from "../store/mails.js";
+import { hasRestoreHold } from "../store/restore-hold.js";
 import type { EntryRow, MailRow, TransportRow } from "../store/schema.js";
 import { readTransport, SWITCH } from "../store/transports.js";
 import { requireEntry } from "./cancel.js";
@@ -119,6 +120,8 @@ function reasonOf({ config, clock }: Outbox, mail: MailRow, pause: TransportRow 
   if (mail.state === "captured") return CAPTURED;
   if (mail.state === "uncertain")
     return "It may have arrived, so it is not sent again unless you ask with outbox_retry.";
+  if (mail.state === "held" && hasRestoreHold(mail.reason))
+    return `${mail.reason}. Only a person can release it: see "mailroom restored".`;
   if (mail.state === "held") {
     return `${mail.reason}. Only a person can release it, with "mailroom approve", before ${isoTime(mail.due_at ?? 0)}.`;
   }

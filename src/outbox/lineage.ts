@@ -56,14 +56,21 @@ export async function lineageOf(
   };
 }
 
+function taskTurnOf(subject: string): string | undefined {
+  return subject.match(/^(?:re: *)*((?:ack|result|error|cancel):[\w.-]+)/i)?.[1]?.toLowerCase();
+}
+
 /** Ends the loop of two agents thanking each other, or of an agent and an out-of-office responder. */
 export async function checkReplyCap(
   { config, clock }: Outbox,
   db: Db,
-  { lineage, origin }: { lineage: Lineage; origin: { agentId: string } },
+  { lineage, origin, draft }: { lineage: Lineage; origin: { agentId: string }; draft: { subject: string } },
 ): Promise<void> {
   if (!lineage.answers || !lineage.threadId) return;
   const replies = await repliesInThread(db, lineage.threadId, origin.agentId, clock.now() - DAY);
+  // However much was said before, a task can be taken on and ended: the first mail of each such kind is no loop.
+  const turn = taskTurnOf(draft.subject);
+  if (turn && !replies.some(({ subject }) => taskTurnOf(subject) === turn)) return;
   const toMachines = replies.filter(({ answers }) => answers === 2);
   const [counted, what] =
     lineage.answers === 2 && toMachines.length >= MOST_ANSWERS_TO_MACHINES

@@ -5,11 +5,12 @@ import type { Letter } from "../compose/letter.js";
 import { accountOf } from "../config/account.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { newId } from "../core/ids.js";
-import { insertSmallBlobs } from "../store/blobs.js";
+import { recordBlobs } from "../store/blobs.js";
 import { closeDigest, DIGEST_REASON, findOpenDigest } from "../store/digests.js";
 import { endEntryAlone, findEntryByKey, insertEntry, releaseKey } from "../store/entries.js";
 import { recordEvent } from "../store/events.js";
 import { changeMail, getMail, queuedState } from "../store/mails.js";
+import { isRestoreUndecided, withRestoreHold } from "../store/restore-hold.js";
 import type { Db, EntryRow } from "../store/schema.js";
 import type { DigestWindow } from "./digest-window.js";
 import { type Draft, fingerprintOf } from "./draft.js";
@@ -51,7 +52,10 @@ export async function recordEntry(outbox: Outbox, tx: Db, prepared: Prepared): P
   const { id, origin, draft, content } = prepared;
   const now = outbox.clock.now();
   await checkReplyCap(outbox, tx, prepared);
-  await insertSmallBlobs(tx, prepared.blobs);
+  // Nobody has asked for this mail just now, so the home that was backed up may have sent the same.
+  if ((origin.door === "file" || origin.door === "notice") && (await isRestoreUndecided(tx)))
+    prepared.holdReason = withRestoreHold(prepared.holdReason);
+  await recordBlobs(outbox.store, tx, prepared.blobs);
   const mail =
     "letter" in content
       ? await queueMail(outbox, tx, prepared, content)

@@ -5,7 +5,7 @@ import { freezeLetter } from "../compose/mime.js";
 import { RenderTimeout } from "../compose/templates/renderer.js";
 import { type MailroomError, toMailroomError } from "../core/errors.js";
 import { newId } from "../core/ids.js";
-import { insertSmallBlobs, readJsonBlob, writeLargeBlobs } from "../store/blobs.js";
+import { readJsonBlob, recordBlobs, writeLargeBlobs } from "../store/blobs.js";
 import { closeDigest, DIGEST_REASON, moveEntries } from "../store/digests.js";
 import { endEntryAlone, entriesOfMail } from "../store/entries.js";
 import { recordEvent } from "../store/events.js";
@@ -57,7 +57,7 @@ export async function sealDigest(outbox: Outbox, digest: MailRow): Promise<void>
     const hold_reason = judgeContent(config, composed.letter, composed.blobs) ?? mail.hold_reason;
     const queued = queuedState({ ...mail, hold_reason }, act.at, holdMs(outbox));
     const digest_size = members.length - failed.size - spilled.length;
-    await insertSmallBlobs(tx, composed.blobs);
+    await recordBlobs(store, tx, composed.blobs);
     await fillMessage(tx, mail.id, composed.letter.text, attachmentsOf(composed.letter));
     await changeMail(tx, mail.id, {
       ...queued,

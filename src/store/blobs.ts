@@ -21,12 +21,14 @@ export function addBlob(blobs: Blobs, content: Buffer): string {
 export async function writeLargeBlobs(store: Store, blobs: Blobs): Promise<void> {
   for (const [hash, content] of blobs) {
     const path = join(store.blobFolder, hash);
-    if (content.length > LARGEST_INLINE_BLOB && !(await fs.pathExists(path)))
+    if (content.length > LARGEST_INLINE_BLOB && !fs.existsSync(path))
       await replaceFile(path, content, { via: dirname(store.blobFolder) });
   }
 }
 
-export async function insertSmallBlobs(tx: Db, blobs: Blobs): Promise<void> {
+/** In the transaction that names them. Retention, which deletes under the same lock, may have taken a large one. */
+export async function recordBlobs(store: Store, tx: Db, blobs: Blobs): Promise<void> {
+  await writeLargeBlobs(store, blobs);
   for (const [hash, content] of blobs) {
     if (content.length > LARGEST_INLINE_BLOB) continue;
     await tx

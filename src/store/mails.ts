@@ -1,10 +1,12 @@
 // Mails in the ledger, and each change of their state but those of an attempt (leases.ts).
 import type { Insertable, Updateable } from "kysely";
+import { FOREVER } from "../core/clock.js";
 import { giveUpOn, isOutside, type Recipient, statusOf } from "../core/mail.js";
 import { inBatches } from "../core/waiting.js";
 import { IDS_PER_QUERY } from "./entries.js";
 import { type Act, recordEvent } from "./events.js";
 import { queueNotices } from "./notices.js";
+import { hasRestoreHold } from "./restore-hold.js";
 import type { Db, Leg, MailRow, Tables } from "./schema.js";
 
 export type MailChange = Updateable<Tables["mails"]>;
@@ -107,7 +109,8 @@ export function queuedState(
 ): { state: "held" | "pending"; route: Leg; due_at: number; reason: string | null } {
   const dueAt = Math.max(now, mail.send_at ?? 0);
   if (mail.hold_reason && !mail.approved_by) {
-    return { state: "held", route: mail.onward, due_at: dueAt + holdMs, reason: mail.hold_reason };
+    const due_at = hasRestoreHold(mail.hold_reason) ? FOREVER : dueAt + holdMs;
+    return { state: "held", route: mail.onward, due_at, reason: mail.hold_reason };
   }
   const isLocal = recipientsOf(mail).some((recipient) => recipient.status === "pending" && !isOutside(recipient));
   const reason = dueAt > now ? "scheduled: waiting for its send_at" : null;

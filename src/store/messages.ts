@@ -235,7 +235,7 @@ export async function countFolder(
 export function repliesInThread(db: Db, threadId: string, agentId: string, since: number) {
   return db
     .selectFrom("messages")
-    .select(["answers", "created_at"])
+    .select(["answers", "subject", "created_at"])
     .where("thread_id", "=", threadId)
     .where("from_agent_id", "=", agentId)
     .where("answers", ">", 0)

@@ -107,7 +107,7 @@ async function whenUnlocked(action: () => void): Promise<void> {
   }
 }
 
-function kyselyOn(database: Database.Database): Db {
+export function kyselyOn(database: Database.Database): Db {
   const statements = new Map<string, { statement: Database.Statement; reads: boolean }>();
   const prepare = (sql: string) => {
     if (statements.size >= MOST_CACHED_STATEMENTS) statements.clear();

@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import type { Signal } from "../core/waiting.js";
 import { openBell } from "./bell.js";
+import { refuseNewerLedger } from "./inspect.js";
 import { isCurrent, migrate } from "./migrate.js";
 import { type Engine, openSqlite, SQLITE_TYPES } from "./sqlite.js";
 
@@ -14,6 +15,7 @@ export interface Store extends Engine {
 }
 
 export async function openStore(dataFolder: string): Promise<Store> {
+  await refuseNewerLedger(join(dataFolder, "ledger.db"));
   const engine = await openSqlite(join(dataFolder, "ledger.db"));
   try {
     if (!(await isCurrent(engine.db))) await engine.write((tx) => migrate(tx, SQLITE_TYPES));

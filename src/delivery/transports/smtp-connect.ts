@@ -119,6 +119,10 @@ function faultOf(error: SmtpError, { label, loginHint, oauth }: SmtpRelay): Tran
   }
   if (/altnames/i.test(error.message))
     return because(`has a TLS certificate for another name (${said}). Use that name in MAILROOM_SMTP_URL.`);
+  if (/certificate (has expired|is not yet valid)/i.test(error.message))
+    return because(
+      `has a TLS certificate that is out of date (${said}). Have it renewed, or check this machine's clock.`,
+    );
   if (/certificate/i.test(error.message)) {
     return because(
       `has a TLS certificate that is not trusted (${said}). If a private CA signed it, set MAILROOM_CA_FILE.`,
