@@ -36,7 +36,7 @@ function withSubjectPart(db: Db, viewer: Viewer, part: string) {
 
 /** Oldest first. The caller reads the subjects, for this also finds longer ids. */
 export function mailMentioning(db: Db, viewer: Viewer, taskId: string) {
-  return withSubjectPart(db, viewer, taskId).orderBy("messages.seq").execute();
+  return withSubjectPart(db, viewer, `:${taskId}`).orderBy("messages.seq").execute();
 }
 
 /** The agent's own mail that may give a task, newest first. */

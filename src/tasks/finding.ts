@@ -51,10 +51,12 @@ export async function listTasks({ caller, services }: Session, query: z.output<t
 
   const limit = Math.min(query.limit ?? 20, MOST_PER_PAGE);
   const found: { seq: number; view: TaskView }[] = [];
+  const byId = new Map<string, Task[]>();
   for (const { seq, subject, from_agent_id } of rows) {
     const id = readSubject(subject)?.id;
     if (!id || (query.role === "given" && from_agent_id !== agentId)) continue;
-    const task = (named ?? (await tasksWithId(reading, id))).find(({ mail }) => mail.row.seq === seq);
+    if (!byId.has(id)) byId.set(id, named ?? (await tasksWithId(reading, id)));
+    const task = byId.get(id)?.find(({ mail }) => mail.row.seq === seq);
     const isReceived = !task?.given || task.mail.to.includes(task.delegator);
     if (!task || (query.role === "received" && !isReceived)) continue;
     if (query.open_only && !task.assignments.some(isOpen)) continue;

@@ -1,7 +1,7 @@
 // Carries out one standing order. Any process may, at any time: each mail has a key, so none is admitted twice.
 import { isLocalDomain } from "../agents/addresses.js";
 import { identify, type Rule } from "../agents/identity.js";
-import { SECOND } from "../core/clock.js";
+import { HOUR, SECOND } from "../core/clock.js";
 import { type ErrorCode, MailroomError, toMailroomError } from "../core/errors.js";
 import { admitEntry } from "../outbox/admit.js";
 import { toDraft } from "../outbox/draft.js";
@@ -11,10 +11,11 @@ import { deleteOrder, noteProblem, type TaskOrder } from "../store/tasks.js";
 import { type Incident, incidentsOf, type Step, stepKey, stepsOf } from "./incidents.js";
 import { callbackLetter, escalationLetter, type Letter } from "./letters.js";
 import { isAddressedTo, type OwnReading, partyOf } from "./mail.js";
-import { isOpen, type Task, tasksWithId } from "./state.js";
+import { type Assignment, isOpen, type Task, tasksWithId } from "./state.js";
 
 const NEVER = Number.POSITIVE_INFINITY;
 const RECHECK_MS = 60 * SECOND;
+const LINGER_MS = 30 * 24 * HOUR;
 // These say that one address cannot be reached. Any other refusal would meet the next level too.
 const SKIPS_A_LEVEL: ErrorCode[] = ["invalid_argument", "recipient_not_allowed"];
 
@@ -46,10 +47,7 @@ export async function followUp(services: Services, order: TaskOrder): Promise<nu
     await store.write((tx) => noteProblem(tx, order, problem));
   }
   const next = Math.min(...times);
-  // A result may yet follow an error, or replace an unverified one, and the callback must hear of it.
-  const mayChange = task?.assignments.some(
-    (one) => isOpen(one) || (task.callback && (one.state === "failed" || one.answer?.row.sender_verified === 0)),
-  );
+  const mayChange = task?.assignments.some((one) => isOpen(one) || isProvisional(one, clock.now()));
   const isRemoved = await identify(store.db, config, { agentId: order.agent_id }).then(
     () => false,
     (error) => toMailroomError(error).code === "unauthorized",
@@ -57,6 +55,15 @@ export async function followUp(services: Services, order: TaskOrder): Promise<nu
   if (!isRemoved && (mayChange || next !== NEVER)) return next;
   await store.write((tx) => deleteOrder(tx, order));
   return NEVER;
+}
+
+/** A result may yet follow an error, and a verified answer replace an unverified one. */
+function isProvisional({ state, answer }: Assignment, now: number): boolean {
+  return (
+    answer !== undefined &&
+    now < answer.row.created_at + LINGER_MS &&
+    (state === "failed" || !answer.row.sender_verified)
+  );
 }
 
 async function callBack(errand: Errand): Promise<void> {

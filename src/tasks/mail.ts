@@ -15,6 +15,7 @@ export interface TaskMail extends TaskSubject {
   sender: string | null;
   to: string[];
   cc: string[];
+  references: string[];
 }
 
 /** One spelling for each party. */
@@ -33,7 +34,8 @@ export async function mailOfTask({ db, config }: Reading, viewer: Viewer, id: st
     if (subject?.id !== id) return [];
     const claimed = isLocalDomain(config, row.from_address) ? null : row.from_address.toLowerCase() || null;
     const sender = row.from_agent_id === null ? claimed : localAddress(config, row.from_agent_id);
-    return { ...subject, row, sender, to: parties(row.to_addresses), cc: parties(row.cc_addresses) };
+    const references = JSON.parse(row.reference_ids);
+    return { ...subject, row, sender, references, to: parties(row.to_addresses), cc: parties(row.cc_addresses) };
   });
 }
 

@@ -5,7 +5,16 @@ import { bracketed } from "../inbox/messages.js";
 import { bodyOf, findVisible } from "../store/messages.js";
 import { sendingOf } from "../store/tasks.js";
 import { aliasOf } from "../store/threads.js";
-import { isAddressedTo, isAutoReply, mailOfTask, neverLeft, type OwnReading, partyOf, type TaskMail, writtenBy } from "./mail.js";
+import {
+  isAddressedTo,
+  isAutoReply,
+  mailOfTask,
+  neverLeft,
+  type OwnReading,
+  partyOf,
+  type TaskMail,
+  writtenBy,
+} from "./mail.js";
 import { isTaskId, readSubject } from "./subject.js";
 import { readTerms, type Terms } from "./terms.js";
 
@@ -41,8 +50,8 @@ export interface Task extends Terms {
   escalations: TaskMail[];
 }
 
-/** A TASK mail, with the ids by which a reply may name it. */
-type Rival = TaskMail & { names: (string | undefined)[] };
+/** Everyone's TASK mails of one id, by each Message-ID that a reply may name them by. */
+type Rivals = Map<string, TaskMail>;
 
 export function isOpen({ state }: Assignment): boolean {
   return OPEN_STATES.some((open) => open === state);
@@ -54,15 +63,19 @@ export async function tasksWithId(reading: OwnReading, id: string): Promise<Task
   const me = localAddress(config, viewer);
   const seen = await mailOfTask(reading, viewer, id);
   const everyones = await mailOfTask(reading, undefined, id);
-  const rivals: Rival[] = [];
+  const rivals: Rivals = new Map();
+  const asked: TaskMail[] = [];
   for (const mail of everyones.filter(({ verb }) => verb === "TASK")) {
-    if (!givesTask(mail, rivals)) continue;
-    rivals.push({ ...mail, names: [mail.row.header_id, await aliasOf(db, mail.row.message_id)] });
+    if (!givesTask(mail, asked)) continue;
+    asked.push(mail);
+    rivals.set(mail.row.message_id, mail);
+    const alias = mail.row.mail_id !== null && !mail.row.internal && (await aliasOf(db, mail.row.message_id));
+    if (alias) rivals.set(alias, mail);
   }
 
   const tasks: Task[] = [];
   for (const mail of seen) {
-    if (!mail.sender || !rivals.some(({ row }) => row.seq === mail.row.seq)) continue;
+    if (!mail.sender || !rivals.has(mail.row.message_id)) continue;
     const given = mail.row.from_agent_id === viewer;
     if (!given && !isAssignedTo(reading, mail, me)) continue;
     const { body_text, full_text } = await bodyOf(db, mail.row.seq);
@@ -117,7 +130,7 @@ function isAssignedTo({ config, viewer }: OwnReading, mail: TaskMail, me: string
 function assignmentOf(
   { config, viewer }: OwnReading,
   task: Omit<Task, "assignments">,
-  rivals: Rival[],
+  rivals: Rivals,
   address: string,
   delivery: Recipient | undefined,
 ): Assignment {
@@ -127,30 +140,28 @@ function assignmentOf(
     mail.row.from_agent_id === null ? party === me : isAddressedTo(mail, party);
   const successor = task.later.find(
     (mail) =>
-      rivals.some(({ row }) => row.seq === mail.row.seq) &&
+      rivals.has(mail.row.message_id) &&
       mail.sender === delegator &&
       mail.row.sender_verified >= own.row.sender_verified &&
       (mail.to.includes(address) || (!isLocalDomain(config, delegator) && reaches(mail, address))),
   );
   // A mail is about the TASK that it replies to; failing that, about the latest between its two parties.
-  const isAboutThis = (mail: TaskMail, to: string, among: Rival[]) => {
-    const references: string[] = JSON.parse(mail.row.reference_ids);
-    const named = references.map((id) => among.find(({ names }) => names.includes(id))).findLast(Boolean);
+  const isAboutThis = (mail: TaskMail, to: string, mayBeMeant: (rival: TaskMail) => boolean) => {
+    const named = mail.references.flatMap((id) => rivals.get(id) ?? []).findLast(mayBeMeant);
     if (named) return named.row.seq === own.row.seq;
     return reaches(mail, to) && mail.row.seq < (successor?.row.seq ?? Number.POSITIVE_INFINITY);
   };
-  const givenBy = (party: string) => rivals.filter(({ sender }) => sender === party);
-  const notPassedOn = rivals.filter((rival) => rival.row.seq === own.row.seq || !givenBy(address).includes(rival));
+  const isNotPassedOn = ({ row, sender }: TaskMail) => row.seq === own.row.seq || sender !== address;
+  const isDelegators = ({ sender }: TaskMail) => sender === delegator;
 
-  const reports = task.later.filter((mail) => stateReportedBy(mail) && isAboutThis(mail, delegator, notPassedOn));
+  const reports = task.later.filter((mail) => stateReportedBy(mail) && isAboutThis(mail, delegator, isNotPassedOn));
   const cancels = task.later.filter(
-    (mail) => mail.verb === "CANCEL" && reaches(mail, address) && isAboutThis(mail, address, givenBy(delegator)),
+    (mail) => mail.verb === "CANCEL" && reaches(mail, address) && isAboutThis(mail, address, isDelegators),
   );
   const counted = [...writtenBy(config, address, own, reports), ...writtenBy(config, delegator, own, cancels)];
-  const doubted = [
-    ...reports.filter(({ sender }) => sender === address),
-    ...cancels.filter(({ sender }) => sender === delegator),
-  ].filter((mail) => !counted.includes(mail));
+  const doubted = [...reports.filter(({ sender }) => sender === address), ...cancels.filter(isDelegators)].filter(
+    (mail) => !counted.includes(mail),
+  );
 
   let state: State = "assigned";
   let answer: TaskMail | undefined;
