@@ -45,7 +45,11 @@ export async function ask(question: string, { fallback, hidden, check }: Asking 
 }
 
 /** Takes a choice by its number or its name. */
-export async function choose<Name extends string>(question: string, labels: Record<Name, string>, fallback?: NoInfer<Name>) {
+export async function choose<Name extends string>(
+  question: string,
+  labels: Record<Name, string>,
+  fallback?: NoInfer<Name>,
+) {
   const names = Object.keys(labels) as Name[];
   const lines = names.map((name, index) =>
     `${String(index + 1).padStart(4)}  ${name.padEnd(15)} ${labels[name]}`.trimEnd(),

@@ -49,5 +49,8 @@ function without(text: string, path: JSONPath): string {
   const isAlone = /^[ \t]*,?[ \t]*\r?\n/.test(text.slice(offset + length));
   const lead = (isAlone && text.slice(0, offset).match(/\r?\n[ \t]*$/)?.[0].length) || 0;
   const cuts = [{ offset: offset - lead, length: length + lead }, ...(comma ? [{ offset: comma, length: 1 }] : [])];
-  return applyEdits(text, cuts.map((cut) => ({ ...cut, content: "" })));
+  return applyEdits(
+    text,
+    cuts.map((cut) => ({ ...cut, content: "" })),
+  );
 }

@@ -1,5 +1,5 @@
 // What retention may delete from the ledger, and the deleting of it.
-import type { Expression } from "kysely";
+import { type Expression, sql } from "kysely";
 import type { Status } from "../core/mail.js";
 import { IDS_PER_QUERY } from "./entries.js";
 import type { Db } from "./schema.js";
@@ -38,6 +38,11 @@ export async function isThreadSpent(db: Db, threadId: string, cutoff: number): P
     db.selectFrom("mailbox").select("seq").where("message_seq", "in", messages).where("starred", "=", 1),
     db.selectFrom("outbox_files").select("token").where("entry_id", "in", entries),
     db.selectFrom("notices").select("seq").where("told_at", "is", null).where("entry_id", "in", entries),
+    db.selectFrom("sent_copies").select("mail_id").where("mail_id", "in", mails),
+    // A task's mail is its state, and the proof of which escalations have gone.
+    messages.where(
+      sql<boolean>`exists (select 1 from task_orders where lower(subject) like '%:%' || lower(task_id) || '%')`,
+    ),
   ];
   const kept = db
     .selectNoFrom(({ lit }) => lit(1).as("kept"))

@@ -88,7 +88,16 @@ export async function releaseRestoredMail(tx: Db, holdMs: number, act: Act): Pro
   await setRestoreUndecided(tx, false);
 }
 
+/** A chain would otherwise go on to its next level, which may have been told as well. */
+async function endHeldEscalations(tx: Db): Promise<void> {
+  const held = underRestoreHold(tx).select("id").where("finished_at", "is", null);
+  await sql`update task_orders set chain = '[]' where exists (
+    select 1 from entries where mail_id in ${held} and entries.agent_id = task_orders.agent_id
+      and substr(dedupe_key, 1, length(task_id) + 21) = 'key:task:' || task_id || ':escalation:')`.execute(tx);
+}
+
 export async function dropRestoredMail(tx: Db, act: Act): Promise<void> {
+  await endHeldEscalations(tx);
   const cause = `Dropped after a restore by ${act.actor}. It may have been sent after the backup was taken.`;
   for (const mail of await underRestoreHold(tx).selectAll().where("finished_at", "is", null).execute())
     await abandonMail(tx, { ...mail, recipients: withDoubt(mail) }, "cancelled", cause, act);

@@ -8,6 +8,7 @@ import { deleteUnnamedBlobs } from "../../src/store/blob-names.js";
 import { eventually, FROM, makeHome, movableClock, note, send } from "../support/home.js";
 import { noDns, openReceiving, rawMail } from "../support/mail.js";
 import { startSmtp } from "../support/smtp.js";
+import { makeCrew } from "../tasks/crew.js";
 
 const DAY = 86_400;
 const ALL = { keep_receipts_days: 30, keep_captured_days: 30, keep_messages_days: 30 };
@@ -142,4 +143,14 @@ test.each(["before", "after"])("content that is admitted again just %s the sweep
   await outer();
   await session.flush();
   expect(content.equals(Buffer.from((await home.captured())[0].attachments[0].content))).toBe(true);
+});
+
+test("a task that may still escalate keeps its mail", async () => {
+  const { boss, ann, skip } = await makeCrew(["boss", "ann"], { keep_messages_days: 1 });
+  await boss.delegate([ann.address], { task_id: "open", escalate_to: ["person@x.test"] });
+  await boss.send([ann.address], "Other");
+  await eventually(async () => {
+    await skip(2 * DAY);
+    return ann.subjects();
+  }).toEqual([expect.stringContaining("TASK:open")]);
 });

@@ -2,10 +2,13 @@ import { randomBytes } from "node:crypto";
 import fs from "fs-extra";
 import Database from "libsql";
 import { expect, test } from "vitest";
-import { eventually, makeHome, movableClock, note, open, send } from "../support/home.js";
+import { loadConfig } from "../../src/config/config.js";
+import { openRuntime } from "../../src/mailroom.js";
+import { eventually, FROM, makeHome, movableClock, note, open, send } from "../support/home.js";
 import { rawMail } from "../support/mail.js";
 import { overStdio, run } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
+import { makeCrew } from "../tasks/crew.js";
 
 async function backUp(home) {
   const path = makeHome().path("backup");
@@ -251,3 +254,29 @@ test.each(["a write-ahead log that is not folded in", "no log"])(
     expect(filesIn(other.root)).toEqual([]);
   },
 );
+
+test("a task's escalation is held after a restore, and a drop ends its chain", async () => {
+  const { server, boss, ann, smtp, settings, clock } = await makeCrew(["boss", "ann"]);
+  await boss.delegate([ann.address], {
+    deadline_seconds: 100,
+    escalate_to: ["first@x.test", "second@x.test"],
+    escalate_after_seconds: 600,
+  });
+  const restored = await restoreOf(await backUp({ root: server.runtime.config.home.root }));
+  const later = movableClock();
+  later.skip((clock.now() - Date.now()) / 1000 + 101);
+  const mailroom = await open(restored, settings, { clock: later });
+  const pass = async () => {
+    const runtime = await openRuntime(
+      loadConfig({ home: restored.root, env: {}, settings: { ...settings, from: FROM } }),
+      { clock: later },
+    );
+    await runtime.catchUp(new AbortController().signal).finally(() => runtime.close());
+    await mailroom.flush();
+    return (await run(restored, ["list", "--json"])).json().entries.map(({ status }) => status);
+  };
+  expect(await pass()).toEqual(["held", "sent"]);
+  await run(restored, ["restored", "drop"]);
+  later.skip(5000);
+  expect([await pass(), smtp.received]).toEqual([["uncertain", "sent"], []]);
+});

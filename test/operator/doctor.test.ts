@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { createServer } from "node:net";
 import fs from "fs-extra";
+import { generate } from "selfsigned";
 import { expect, onTestFinished, test } from "vitest";
 import { makeCertificates } from "../support/certificates.js";
 import { makeHome, note } from "../support/home.js";
@@ -104,6 +105,19 @@ test("an untrusted certificate and one for another name get their own remedies, 
   expect((await doctor(home, { smtp_url: smtp.url, ca_file: "ca.pem" })).code).toBe(0);
   expect((await doctor(home, { smtp_url: misnamed.url, ca_file: "other.pem" })).faults).toEqual([
     fault("smtp", /another name/, /^Use that name/),
+  ]);
+});
+
+test("an expired certificate is not blamed on its authority", async () => {
+  const dates = { notBeforeDate: new Date(1e12), notAfterDate: new Date(1.1e12) };
+  const { private: key, cert } = await generate([{ name: "commonName", value: "Old" }], {
+    keyType: "ec",
+    algorithm: "sha256",
+    ...dates,
+  });
+  const smtp = await startSmtp({ key, cert, secure: true });
+  expect((await doctor(makeHome(), { smtp_url: smtp.url })).faults).toEqual([
+    fault("smtp", /out of date/, /^Have it renewed/),
   ]);
 });
 
