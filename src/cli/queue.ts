@@ -30,7 +30,7 @@ export async function flush(flags: Flags, ids: string[]): Promise<number> {
     // Half is left for sending, so that a mailbox which is slow to answer holds back no mail.
     const limits = timeoutMs < 24 * HOUR ? [AbortSignal.timeout(Math.ceil(timeoutMs / 2))] : [];
     const syncWarnings = await runtime.catchUp(AbortSignal.any([asked, ...limits]));
-    const syncTimedOut = limits.some(({ aborted }) => aborted);
+    const syncTimedOut = runtime.config.settings.imap_url && limits.some(({ aborted }) => aborted);
     progress.show("Reading the outbox");
     const { entryIds, timedOut, warnings } = await flushOutbox(services, services.dispatcher, {
       ids: ids.length > 0 ? ids : undefined,

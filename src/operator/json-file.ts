@@ -1,6 +1,6 @@
 // Edits a JSON file that a person also edits, keeping its comments, its layout and its other keys.
 import fs from "fs-extra";
-import { applyEdits, findNodeAtLocation, type JSONPath, modify, parseTree, stripComments } from "jsonc-parser";
+import { applyEdits, findNodeAtLocation, type JSONPath, modify, parseTree, visit } from "jsonc-parser";
 import { ignoring } from "../core/durable.js";
 import { decodeText } from "../core/encoding.js";
 import { isObject, type JsonObject, parseJson } from "../core/json.js";
@@ -42,10 +42,12 @@ function without(text: string, path: JSONPath): string {
   const property = tree && findNodeAtLocation(tree, path)?.parent;
   if (!property) return text;
   const { offset, length } = property;
-  const bare = stripComments(text, " ");
-  const after = bare.slice(offset + length).match(/^\s*,/)?.[0].length;
-  const before = bare.slice(0, offset).trimEnd();
-  const comma = after ? offset + length + after - 1 : before.endsWith(",") ? before.length - 1 : undefined;
+  const siblings = property.parent?.children ?? [];
+  const commas: number[] = [];
+  visit(text, { onSeparator: (character, at) => void (character === "," && commas.push(at)) });
+  const parentEnd = (property.parent?.offset ?? 0) + (property.parent?.length ?? 0);
+  const following = commas.find((at) => at >= offset + length && at < parentEnd);
+  const comma = following ?? (siblings.length > 1 ? commas.findLast((at) => at < offset) : undefined);
   const isAlone = /^[ \t]*,?[ \t]*\r?\n/.test(text.slice(offset + length));
   const lead = (isAlone && text.slice(0, offset).match(/\r?\n[ \t]*$/)?.[0].length) || 0;
   const cuts = [{ offset: offset - lead, length: length + lead }, ...(comma ? [{ offset: comma, length: 1 }] : [])];
