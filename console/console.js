@@ -124,6 +124,7 @@ function listen() {
   if (document.hidden) return;
   changes = new EventSource("/console/changes");
   changes.onmessage = refresh;
+  changes.onerror = refresh;
 }
 
 function enliven(root) {
@@ -132,13 +133,13 @@ function enliven(root) {
     time["exact" in time.dataset ? "textContent" : "title"] = local;
   }
   for (const frame of all("iframe", root)) {
-    frame.addEventListener("load", () => fit(frame));
-    fit(frame);
+    frame.addEventListener("load", () => sizeToMail(frame));
+    sizeToMail(frame);
   }
   if (one("#held")) restoreSelection();
 }
 
-function fit(frame) {
+function sizeToMail(frame) {
   const mail = frame.contentDocument;
   if (!mail?.body || mail.URL === "about:blank" || !frame.offsetParent) return;
   frame.style.height = "0";
@@ -150,7 +151,7 @@ function fit(frame) {
 
 function showView(choice) {
   for (const view of all("[data-view]")) view.hidden = view.dataset.view !== choice.value;
-  all("iframe").forEach(fit);
+  all("iframe").forEach(sizeToMail);
 }
 
 // Approvals. A selection names each mail's content, so a mail that has changed drops out of it.
@@ -240,7 +241,7 @@ document.addEventListener("change", ({ target }) => {
   if (target.closest(".many")) countSelection();
 });
 document.addEventListener("keydown", onKey);
-addEventListener("resize", () => all("iframe").forEach(fit));
+addEventListener("resize", () => all("iframe").forEach(sizeToMail));
 addEventListener("hashchange", signIn);
 // A page that comes back from the browser's cache may show what is no longer true.
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());

@@ -28,7 +28,11 @@ export async function outcomeChart(db: Db, range: keyof typeof RANGES, now: numb
   const first = Math.floor(now / stepMs) - slots + 1;
   const rows = await countBySlot(db, first * stepMs, stepMs);
   if (rows.length === 0) {
-    return empty("overview", `No mail in the last ${name}`, "Each entry is counted here by its outcome, as it happens.");
+    return empty(
+      "overview",
+      `No mail in the last ${name}`,
+      "Each entry is counted here by its outcome, as it happens.",
+    );
   }
   const columns = Array.from({ length: slots }, (_, index) => {
     const own = rows.filter(({ slot }) => Number(slot) === first + index);

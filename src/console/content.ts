@@ -27,7 +27,10 @@ export interface Content {
 }
 
 /** Undefined for a digest that is still open, and for content that is no longer kept. */
-export async function contentOf({ store, config }: Services, message: MessageRow | undefined): Promise<Content | undefined> {
+export async function contentOf(
+  { store, config }: Services,
+  message: MessageRow | undefined,
+): Promise<Content | undefined> {
   const row = message?.mail_id ? await getMail(store.db, message.mail_id) : undefined;
   const hash = row ? row.content_hash : message?.raw_hash;
   if (!message || !hash) return undefined;

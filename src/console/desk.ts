@@ -40,7 +40,10 @@ export function numberIn(text: string | undefined): number {
   return /^\d{1,15}$/.test(text ?? "") ? Number(text) : 0;
 }
 
-export function oneOf<Choice extends string>(choices: readonly Choice[], given: string | undefined): Choice | undefined {
+export function oneOf<Choice extends string>(
+  choices: readonly Choice[],
+  given: string | undefined,
+): Choice | undefined {
   return choices.find((choice) => choice === given);
 }
 

@@ -74,7 +74,9 @@ function targetsIn(source: string): { links: string[]; loads: string[] } {
       (/^(a|area|form)$/.test(tag.name) ? links : loads).add(url);
     }
   }
-  for (const [, url = ""] of source.matchAll(/(?:url\(|@import)\s{0,9}(?:["']|&quot;)?((?:https?:)?\/\/[^\s"'()<>]+)/gi))
+  for (const [, url = ""] of source.matchAll(
+    /(?:url\(|@import)\s{0,9}(?:["']|&quot;)?((?:https?:)?\/\/[^\s"'()<>]+)/gi,
+  ))
     loads.add(url);
   return { links: [...links], loads: [...loads] };
 }

@@ -9,7 +9,11 @@ export type Child = Html | string | number | boolean | null | undefined | Child[
 /** Escapes every string, and spells out the characters that could hide text or reorder an address. */
 export function html(strings: TemplateStringsArray, ...values: Child[]): Html {
   const shown = (value: Child): Child =>
-    typeof value === "string" ? visible(value.replaceAll("\r\n", "\n")) : Array.isArray(value) ? value.map(shown) : value;
+    typeof value === "string"
+      ? visible(value.replaceAll("\r\n", "\n"))
+      : Array.isArray(value)
+        ? value.map(shown)
+        : value;
   return escaping(strings, ...values.map(shown));
 }
 

@@ -48,7 +48,9 @@ export function table(columns: [title: string, kind: string][], rows: Child[][])
 }
 
 export function tabs(label: string, items: { text: Child; href: string; current: boolean }[]): Html {
-  const links = items.map(({ text, href, current }) => html`<a href="${href}" aria-current="${String(current)}">${text}</a>`);
+  const links = items.map(
+    ({ text, href, current }) => html`<a href="${href}" aria-current="${String(current)}">${text}</a>`,
+  );
   return html`<nav class="tabs" aria-label="${label}">${links}</nav>`;
 }
 
@@ -61,7 +63,12 @@ export function pager(first: string | false, next: string | false): Child {
 }
 
 /** A form that changes something. The script sends it, and asks `confirm` first. */
-export function form({ config }: Session, path: string, body: Child, options: { confirm?: string; kind?: string } = {}) {
+export function form(
+  { config }: Session,
+  path: string,
+  body: Child,
+  options: { confirm?: string; kind?: string } = {},
+) {
   return html`<form method="post" action="/console${path}" class="${options.kind}" data-confirm="${options.confirm}">
     <fieldset ${config.settings.read_only && "disabled"}>${body}</fieldset>
   </form>`;
@@ -73,7 +80,11 @@ export const button = (text: string, kind?: "primary" | "danger" | "quiet") =>
 export const hidden = (name: string, value: string | undefined) =>
   value && html`<input type="hidden" name="${name}" value="${value}">`;
 
-export function field(label: string, name: string, options: { hint?: string; value?: string; required?: boolean } = {}) {
+export function field(
+  label: string,
+  name: string,
+  options: { hint?: string; value?: string; required?: boolean } = {},
+) {
   return html`<label class="field">${label}<input name="${name}" value="${options.value}" placeholder="${options.hint}"
     autocomplete="off" ${options.required && "required"}></label>`;
 }

@@ -35,14 +35,40 @@ export function agentPages(session: Session): Hono {
       if (!agent) throw new MailroomError("not_found", `There is no agent ${quote(c.req.param("id"))}.`);
       return c.html(agentPage(session, agent));
     })
-    .post("/", issuing((fields) => roster.addAgent(services, fields.text("agent"), { tier: fields.text("tier") || undefined })))
-    .post("/:id/keys", issuing((fields, id) => roster.addKey(services, id, { readOnly: fields.has("read_only") })))
-    .post("/:id/rotate", issuing((fields, id) => roster.rotateKey(services, id, fields.text("key"))))
-    .post("/:id/revoke", changing("The key is revoked.", (fields, id) => roster.revokeAgentKey(services, id, fields.text("key"))))
-    .post("/:id/guards", changing("Saved.", (fields, id) => roster.updateAgent(services, id, guardsIn(fields))))
-    .post("/:id/freeze", changing("Its sending is frozen.", (fields, id) => roster.freezeAgent(services, id, fields.text("reason") || undefined)))
-    .post("/:id/unfreeze", changing("It may send again.", (_fields, id) => roster.unfreezeAgent(services, id)))
-    .post("/:id/remove", changing("The agent is removed.", (_fields, id) => roster.removeAgent(services, id, OPERATOR), "/console/agents"));
+    .post(
+      "/",
+      issuing((fields) => roster.addAgent(services, fields.text("agent"), { tier: fields.text("tier") || undefined })),
+    )
+    .post(
+      "/:id/keys",
+      issuing((fields, id) => roster.addKey(services, id, { readOnly: fields.has("read_only") })),
+    )
+    .post(
+      "/:id/rotate",
+      issuing((fields, id) => roster.rotateKey(services, id, fields.text("key"))),
+    )
+    .post(
+      "/:id/revoke",
+      changing("The key is revoked.", (fields, id) => roster.revokeAgentKey(services, id, fields.text("key"))),
+    )
+    .post(
+      "/:id/guards",
+      changing("Saved.", (fields, id) => roster.updateAgent(services, id, guardsIn(fields))),
+    )
+    .post(
+      "/:id/freeze",
+      changing("Its sending is frozen.", (fields, id) =>
+        roster.freezeAgent(services, id, fields.text("reason") || undefined),
+      ),
+    )
+    .post(
+      "/:id/unfreeze",
+      changing("It may send again.", (_fields, id) => roster.unfreezeAgent(services, id)),
+    )
+    .post(
+      "/:id/remove",
+      changing("The agent is removed.", (_fields, id) => roster.removeAgent(services, id, OPERATOR), "/console/agents"),
+    );
 }
 
 function guardsIn(fields: Form): roster.AgentOptions {
@@ -113,13 +139,18 @@ function agentPage(session: Session, agent: Agent) {
     ["State", stateOf(agent)],
     ["This hour", usage("This hour", quota?.hourly)],
     ["Today", usage("Today", quota?.daily)],
-    ["Reputation", html`${agent.reputation?.toFixed(3)} <span class="muted">(frozen below ${settings.reputation_freeze})</span>`],
+    [
+      "Reputation",
+      html`${agent.reputation?.toFixed(3)} <span class="muted">(frozen below ${settings.reputation_freeze})</span>`,
+    ],
     ["Outside mail", quota?.external ? "Allowed by its tier" : "Not allowed by its tier"],
     ["Added", relative(agent.created_at, now)],
   ]);
   const freezing = frozen_reason
     ? to("unfreeze", button("Unfreeze", "primary"), { kind: "inline" })
-    : to("freeze", [field("Reason, which the agent will read", "reason"), button("Freeze", "danger")], { kind: "inline" });
+    : to("freeze", [field("Reason, which the agent will read", "reason"), button("Freeze", "danger")], {
+        kind: "inline",
+      });
   const guards = [
     select("Tier", "tier", [...new Set([...Object.keys(tiersOf(settings)), agent.tier ?? "active"])], agent.tier),
     select("Hold for approval", "approval", [["", "As the home does"], ...Object.entries(APPROVALS)], agent.approval),
@@ -158,7 +189,9 @@ function agentPage(session: Session, agent: Agent) {
         ${card("Guards", to("guards", guards, { kind: "upright" }))}
       </div>
       ${card("Keys", [
-        keys.length > 0 ? html`<ul class="rows">${keys}</ul>` : html`<p class="inset muted">It has no key, so it cannot connect over HTTP.</p>`,
+        keys.length > 0
+          ? html`<ul class="rows">${keys}</ul>`
+          : html`<p class="inset muted">It has no key, so it cannot connect over HTTP.</p>`,
         to("keys", [button("Add key"), checkbox("Read-only key", "read_only")], { kind: "inline" }),
       ])}
     </div>`,

@@ -33,7 +33,9 @@ export function approvalPages(session: Session): Hono {
       if (!open) return c.html(page(session, { section: "approvals" }, nothingHeld(session)));
 
       const next = rows[PAGE_SIZE];
-      const items = shown.map((mail) => listItem(session, mail, pathTo("/approvals", { from, mail: mail.id }), mail === open));
+      const items = shown.map((mail) =>
+        listItem(session, mail, pathTo("/approvals", { from, mail: mail.id }), mail === open),
+      );
       const list = html`<div class="bulk">
           <label class="check"><input type="checkbox" id="select-all"><span id="selected">Select all</span></label>
           <span class="actions" id="bulk-actions" hidden>
@@ -74,10 +76,17 @@ export function approvalPages(session: Session): Hono {
 }
 
 /** One that cannot be decided does not stop the others. */
-async function decide(fields: Form, done: string, act: (id: string, hash: string) => Promise<unknown>): Promise<Outcome> {
+async function decide(
+  fields: Form,
+  done: string,
+  act: (id: string, hash: string) => Promise<unknown>,
+): Promise<Outcome> {
   const items = [...new Set(fields.all("item"))].map((item) => item.split(":"));
   if (items.length === 0 || items.length > PAGE_SIZE || items.some(([id, hash]) => !id || !hash)) {
-    throw new MailroomError("invalid_argument", `Select 1 to ${PAGE_SIZE} mails, each with the content that was shown.`);
+    throw new MailroomError(
+      "invalid_argument",
+      `Select 1 to ${PAGE_SIZE} mails, each with the content that was shown.`,
+    );
   }
   const results = await Promise.allSettled(items.map(([id = "", hash = ""]) => act(id, hash)));
   const faults = results.flatMap((result) => (result.status === "rejected" ? toMailroomError(result.reason) : []));

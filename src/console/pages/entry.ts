@@ -32,12 +32,18 @@ export async function entryPage(session: Session, id: string) {
   const state = facts([
     ["Status", statusBadge(entry.status)],
     ["Why", said],
-    ["Next try", entry.not_before && !entry.not_before.startsWith("9999") && relative(entry.not_before, services.clock.now())],
+    [
+      "Next try",
+      entry.not_before && !entry.not_before.startsWith("9999") && relative(entry.not_before, services.clock.now()),
+    ],
     ["Agent", html`<a href="${pathTo("/queue", { agent: row.agent_id })}">${row.agent_id}</a>, by ${row.door}`],
     ["Entry", html`<code>${entry.id}</code>`],
     ["Message-ID", entry.message_id && html`<code>${entry.message_id}</code>`],
     ["File", entry.captured_file && html`<code>${entry.captured_file}</code>`],
-    ["Thread", message && html`<a href="${pathTo(`/mail/${message.thread_id}`, { open: message.seq })}">Open the thread</a>`],
+    [
+      "Thread",
+      message && html`<a href="${pathTo(`/mail/${message.thread_id}`, { open: message.seq })}">Open the thread</a>`,
+    ],
   ]);
   const recipients = entry.recipients.map(
     ({ address, status, response, report }) => html`<li>
@@ -71,7 +77,10 @@ function actionsOn(session: Session, { id, status, not_before, reason }: Entry, 
     confirm: "Cancel this entry? It cannot be queued again.",
   });
   if (status === "held") {
-    return [cancel, html`<a class="button primary" href="${pathTo("/approvals", { from: mailId, mail: mailId })}">Review</a>`];
+    return [
+      cancel,
+      html`<a class="button primary" href="${pathTo("/approvals", { from: mailId, mail: mailId })}">Review</a>`,
+    ];
   }
   // A retry skips a delay or a digest's window, and nothing else.
   if (status === "pending") return [cancel, not_before && /^(retry|digest)/.test(reason ?? "") && retry("Send now")];

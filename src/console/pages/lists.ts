@@ -21,7 +21,11 @@ export function listPages(session: Session): Hono {
         checkbox("Takes outside mail", "outside"),
         button("Add list", "primary"),
       ];
-      const nothing = empty("lists", "No mailing lists yet", "Add one, then subscribe agents or outside addresses to it.");
+      const nothing = empty(
+        "lists",
+        "No mailing lists yet",
+        "Add one, then subscribe agents or outside addresses to it.",
+      );
       const body = html`<div class="stack">
         <div class="card">${form(session, "/lists", adding, { kind: "inline" })}</div>
         ${lists.length > 0 ? lists.map((list) => listCard(session, list)) : html`<div class="card">${nothing}</div>`}
@@ -44,7 +48,9 @@ export function listPages(session: Session): Hono {
     )
     .post(
       "/:id/unsubscribe",
-      change(session, (fields, id) => unsubscribe(services, id, fields.text("member")).then(() => ({ notice: "Unsubscribed." }))),
+      change(session, (fields, id) =>
+        unsubscribe(services, id, fields.text("member")).then(() => ({ notice: "Unsubscribed." })),
+      ),
     )
     .post(
       "/:id/remove",

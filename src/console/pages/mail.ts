@@ -36,7 +36,8 @@ export function mailPages(session: Session): Hono {
     const content = await contentOf(services, await findMessageBy(store.db, "seq", row.seq));
     const entry = row.mail_id === null ? undefined : await firstEntryOfMail(store.db, row.mail_id);
     const marks = [
-      message.untrusted && (message.sender_verified ? badge("good", "Sender verified") : badge("warn", "Sender not verified")),
+      message.untrusted &&
+        (message.sender_verified ? badge("good", "Sender verified") : badge("warn", "Sender not verified")),
       message.automated && badge("plain", "Automated"),
       entry && html`<a href="/console/queue/${entry.id}">Timeline</a>`,
     ];
@@ -88,7 +89,11 @@ export function mailPages(session: Session): Hono {
       );
       const nothing =
         kind || q || before
-          ? empty("mail", "No mail matches", html`Every word must occur. Try fewer, or <a href="/console/mail">see all mail</a>.`)
+          ? empty(
+              "mail",
+              "No mail matches",
+              html`Every word must occur. Try fewer, or <a href="/console/mail">see all mail</a>.`,
+            )
           : empty(
               "mail",
               "Your first mail will appear here",
@@ -120,6 +125,8 @@ export function mailPages(session: Session): Hono {
         </div>
       </div>`;
       const title = subjectOr(summaryOf(reading, rows[0]).subject);
-      return c.html(page(session, { section: "mail", title, lead: rows.length > 1 && counted(rows.length, "message") }, body));
+      return c.html(
+        page(session, { section: "mail", title, lead: rows.length > 1 && counted(rows.length, "message") }, body),
+      );
     });
 }

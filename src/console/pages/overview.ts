@@ -38,7 +38,11 @@ export function overviewPages(session: Session): Hono {
         TILES.map(([status]) => status),
       );
       const tiles = TILES.map(
-        ([status, name, hint]) => html`<a class="card tile" href="${status === "held" ? pathTo("/approvals") : pathTo("/queue", { status })}">
+        ([
+          status,
+          name,
+          hint,
+        ]) => html`<a class="card tile" href="${status === "held" ? pathTo("/approvals") : pathTo("/queue", { status })}">
           <span>${name}</span><b>${figure(counts[status])}</b><small>${hint}</small>
         </a>`,
       );
@@ -84,7 +88,11 @@ async function connections({ services, config }: Session, switchedOff: boolean):
     html`<li><div><b>${name}</b><p>${detail}</p></div>${state}</li>`;
   const fault = relay && (await readTransport(services.store.db, relayKey(relay)));
   const manner = settings.dispatch === "manual" && " Mail goes only with a flush.";
-  const working = switchedOff ? badge("warn", "Paused") : relay ? badge("good", "No fault") : badge("captured", "Capture");
+  const working = switchedOff
+    ? badge("warn", "Paused")
+    : relay
+      ? badge("good", "No fault")
+      : badge("captured", "Capture");
   const sending = fault?.reason
     ? line(
         "Sending",
@@ -93,7 +101,11 @@ async function connections({ services, config }: Session, switchedOff: boolean):
       )
     : line("Sending", html`${relay ? `Through ${relay.label}.` : CAPTURE_NOTE}${manner}`, working);
   const sources = (await services.sources.health()).map(({ source, status, detail }) =>
-    line(`Receiving: ${source}`, secrets.redact(detail), status === "ready" ? badge("good", "Ready") : badge("bad", "Failing")),
+    line(
+      `Receiving: ${source}`,
+      secrets.redact(detail),
+      status === "ready" ? badge("good", "Ready") : badge("bad", "Failing"),
+    ),
   );
   const none = line("Receiving", "To receive mail from outside, set MAILROOM_IMAP_URL.", badge("plain", "Not set"));
   return html`<ul class="rows">${sending}${sources.length > 0 ? sources : none}</ul>`;

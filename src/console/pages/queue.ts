@@ -54,7 +54,11 @@ export function queuePages(session: Session): Hono {
       );
       const nothing =
         status || agent || q || before
-          ? empty("queue", "No entry matches", html`Try other words, or <a href="/console/queue">clear the filters</a>.`)
+          ? empty(
+              "queue",
+              "No entry matches",
+              html`Try other words, or <a href="/console/queue">clear the filters</a>.`,
+            )
           : empty(
               "queue",
               "The queue is empty",

@@ -31,7 +31,11 @@ export function suppressionPages(session: Session): Hono {
       );
       const nothing = q
         ? empty("suppressions", "No address matches", "Mail to such an address is not suppressed.")
-        : empty("suppressions", "No address is suppressed", "One that bounces for good, or complains, is added by itself.");
+        : empty(
+            "suppressions",
+            "No address is suppressed",
+            "One that bounces for good, or complains, is added by itself.",
+          );
       const adding = [
         field("Address", "address", { hint: "someone@example.com", required: true }),
         field("Reason", "reason"),

@@ -60,7 +60,9 @@ export function templatePages(session: Session): Hono {
     })
     .post("/preview", async (c) => {
       const fields = await formOf(c);
-      const context = new DigestContext().add(contextIn(fields.text("context"), config.settings.max_json_depth)).value();
+      const context = new DigestContext()
+        .add(contextIn(fields.text("context"), config.settings.max_json_depth))
+        .value();
       const rendered = await services.renderer.renderTemplate(fields.text("template"), context);
       const id = randomUUID();
       previews.set(id, rendered);
@@ -70,7 +72,8 @@ export function templatePages(session: Session): Hono {
     })
     .get("/preview/:id", (c) => {
       const rendered = previews.get(c.req.param("id"));
-      if (!rendered) throw new MailroomError("not_found", "This preview is no longer kept. Edit the context for a new one.");
+      if (!rendered)
+        throw new MailroomError("not_found", "This preview is no longer kept. Edit the context for a new one.");
       return serveFrame(c, rendered.html, rendered.images);
     });
 }
