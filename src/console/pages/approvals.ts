@@ -131,7 +131,7 @@ async function detail(session: Session, mail: Held, listPath: string): Promise<C
   const item = [hidden("item", `${mail.entry_id}:${content.hash}`), hidden("opened", "1")];
   const recipients = recipientsOf(mail).map((recipient) => {
     const marks = [recipient.hidden && "Bcc", !isOutside(recipient) && "on this home"].filter(Boolean).join(", ");
-    return html`<span class="chip">${config.secrets.redact(recipient.address)} ${marks && html`<small>${marks}</small>`}</span>`;
+    return html`<span class="chip">${config.secrets.redact(recipient.address)} ${marks && html`<small>${marks}</small>`}</span> `;
   });
   const secret = isSecretHold(mail.hold_reason);
   const why = html`<b>${config.secrets.redact(inWords(mail.hold_reason ?? ""))}.</b>
