@@ -1,18 +1,21 @@
-// What a request must pass before it reaches anything: the right Host, a known Origin, and the key.
+// What a request must pass before it reaches anything: the right Host and a known Origin. And the owner's key.
 
-import { randomBytes, timingSafeEqual } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import type { Context, MiddlewareHandler } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { type Config, storedApiKey } from "../config/config.js";
 import type { Settings } from "../config/schema.js";
 import { createFile } from "../core/durable.js";
 import { MailroomError, quote } from "../core/errors.js";
-import { sha256 } from "../core/ids.js";
 import { isLoopback } from "../core/loopback.js";
 import { hostnameOf, isKnownHost } from "./hosts.js";
 
 export function refuse(c: Context, status: ContentfulStatusCode, error: MailroomError): Response {
-  return c.json({ error }, status);
+  const wait = error.retryAfterSeconds;
+  if (wait === null) return c.json({ error }, status);
+  // The agent mail API has its own names for these two.
+  const code = error.code === "rate_limited" ? "rate_limit_exceeded" : error.code;
+  return c.json({ error: { ...error.toJSON(), code, retry_after: wait } }, status, { "retry-after": String(wait) });
 }
 
 /** `made` says that this call created the key, so nobody has seen it yet. */
@@ -42,33 +45,24 @@ export function checkHostAndOrigin(settings: Settings, keyless: boolean): Middle
     const origin = c.req.header("origin")?.toLowerCase();
     if (origin === undefined) return next();
     const listed = origins.includes(origin);
-    if (!listed && !isLoopback(hostnameOf(origin))) {
-      return refuse(
-        c,
-        403,
-        new MailroomError("unauthorized", `The origin ${quote(origin)} is not in MAILROOM_ALLOWED_ORIGINS.`),
-      );
-    }
+    if (!listed && !isLoopback(hostnameOf(origin))) return refuseOrigin(c, origin);
     // With no key to stop it, any page on this machine could send mail, so a browser is let in only by name.
-    if (keyless && !listed) return next();
+    // MCP takes only JSON, which a page cannot post without the leave that is withheld here.
+    if (keyless && !listed) return c.req.path === "/mcp" ? next() : refuseOrigin(c, origin);
     if (c.req.method === "OPTIONS") c.res = c.body(null, 204);
     else await next();
     c.res.headers.set("access-control-allow-origin", origin);
     c.res.headers.set("access-control-allow-methods", "GET, POST, DELETE");
     c.res.headers.set("access-control-allow-headers", c.req.header("access-control-request-headers") ?? "");
-    c.res.headers.set("access-control-expose-headers", "mcp-session-id");
+    c.res.headers.set("access-control-expose-headers", "mcp-session-id, retry-after, www-authenticate");
     c.res.headers.append("vary", "origin");
   };
 }
 
-export function requireKey(key: string): MiddlewareHandler {
-  const digest = (text: string) => Buffer.from(sha256(text));
-  return async (c, next) => {
-    const given = [c.req.header("authorization")?.match(/^bearer +(.+)$/i)?.[1], c.req.header("x-api-key")];
-    if (given.some((one) => one !== undefined && timingSafeEqual(digest(one.trim()), digest(key)))) return next();
-    c.header("www-authenticate", 'Bearer realm="mailroom"');
-    const message =
-      'Send the owner\'s key as "Authorization: Bearer KEY". It is MAILROOM_API_KEY, or else in data/api-key in the home.';
-    return refuse(c, 401, new MailroomError("unauthorized", message));
-  };
+function refuseOrigin(c: Context, origin: string): Response {
+  return refuse(
+    c,
+    403,
+    new MailroomError("unauthorized", `The origin ${quote(origin)} is not in MAILROOM_ALLOWED_ORIGINS.`),
+  );
 }
