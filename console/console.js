@@ -88,6 +88,7 @@ async function refresh() {
   refreshOwed = refreshing;
   if (refreshing || changing || document.hidden) return;
   refreshing = true;
+  const started = performance.now();
   try {
     const response = await fetch(one('[data-live^="/"]')?.dataset.live ?? location.href);
     const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
@@ -98,6 +99,8 @@ async function refresh() {
   } catch {
     one("#offline").hidden = false;
   } finally {
+    // A page that is slow to make is asked for less often, so that watching never holds up mail.
+    await new Promise((resolve) => setTimeout(resolve, Math.min(4 * (performance.now() - started), REFRESH_MS)));
     refreshing = false;
     if (refreshOwed) refresh();
   }
@@ -251,7 +254,7 @@ if (one("#sections")) {
   for (const region of all("[data-live]")) written.set(region.id, versionOf(region));
   enliven(document);
   for (const current of all('#sections [aria-current="page"], .picks [aria-current="true"]')) {
-    current.scrollIntoView({ block: "nearest", inline: "nearest" });
+    current.scrollIntoView({ block: "nearest", inline: "center" });
   }
   setTimeout(() => one("[data-arms]")?.removeAttribute("disabled"), ARMING_MS);
   if (one("#editor")) previewAsTyped(one("#editor"));

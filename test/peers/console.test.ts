@@ -31,7 +31,12 @@ test("an agent's held mail appears, is shown whole, is approved, and arrives ove
   const heading = page.frameLocator("iframe").getByRole("heading", { name: "Ten per cent off" });
   expect(await heading.evaluate((element) => getComputedStyle(element).color)).toBe("rgb(1, 2, 3)");
   const shown = await page.getByRole("article").innerText();
-  for (const text of ["All outside mail waits", 'scout, through the MCP client "test-client"', "quiet@x.test Bcc", "terms.txt"]) {
+  for (const text of [
+    "All outside mail waits",
+    'scout, through the MCP client "test-client"',
+    "quiet@x.test Bcc",
+    "terms.txt",
+  ]) {
     expect(shown).toContain(text);
   }
   await page.getByRole("radio", { name: "Text" }).check();

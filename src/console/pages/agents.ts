@@ -105,14 +105,18 @@ function rosterPage(session: Session, agents: Agent[]) {
       html`<a class="row" href="/console/agents/${agent.agent_id}">${agent.agent_id}</a> <small>${agent.address}</small>`,
       agent.tier,
       usage("This hour", agent.quota?.hourly),
-      usage("Today", agent.quota?.daily),
+      html`${usage("Today", agent.quota?.daily)}<span class="narrow-only"> today</span>`,
       agent.reputation?.toFixed(3),
       stateOf(agent),
     ]),
   );
   const nothing = empty("agents", "No agents yet", "Until you add one, every client acts as the owner.");
   const tiers = select("Tier", "tier", Object.keys(tiersOf(session.config.settings)), "active");
-  const adding = [field("Id", "agent", { hint: "support", required: true }), tiers, button("Add agent", "primary")];
+  const adding = [
+    field("Id", "agent", { hint: "Such as support", required: true }),
+    tiers,
+    button("Add agent", "primary"),
+  ];
   return page(
     session,
     { section: "agents", lead: "Each has its own address, mailbox, keys and quota." },

@@ -56,13 +56,15 @@ export async function entryPage(session: Session, id: string) {
       ? empty("mail", "Not composed yet", "A digest is composed when it closes.")
       : empty("mail", "No mail to show", "This entry ended before it became a mail, or its content is no longer kept.");
   const body = html`<div class="columns">
-    <article id="mail" class="card" data-live data-version="${content?.hash ?? entry.status}">
-      ${content ? mailView(session, content) : absent}
-    </article>
+    <div class="stack">
+      ${recipients.length > 0 && card("Recipients", html`<ul id="recipients" class="rows" data-live>${recipients}</ul>`)}
+      <article id="mail" class="card" data-live data-version="${content?.hash ?? entry.status}">
+        ${content ? mailView(session, content) : absent}
+      </article>
+    </div>
     <div id="entry" class="stack" data-live>
       ${entry.warnings.map((warning) => note("warn", warning))}
       ${card("State", state)}
-      ${recipients.length > 0 && card("Recipients", html`<ul class="rows">${recipients}</ul>`)}
       ${card("Timeline", timeline(config.secrets.redactAll(await auditTrailOf(db, row))))}
     </div>
   </div>`;

@@ -16,7 +16,7 @@ export function listPages(session: Session): Hono {
     .get("/", async (c) => {
       const lists = await describeLists(services);
       const adding = [
-        field("Id", "list", { hint: "oncall", required: true }),
+        field("Id", "list", { hint: "Such as oncall", required: true }),
         field("Description", "description"),
         checkbox("Takes outside mail", "outside"),
         button("Add list", "primary"),

@@ -5,7 +5,7 @@ import type { Status } from "../../core/mail.js";
 import { isSwitchedOff, setSwitch } from "../../delivery/pause.js";
 import { CAPTURE_NOTE, describeEntry } from "../../outbox/entries.js";
 import type { Session } from "../../session/session.js";
-import { oldestWaitingEntry } from "../../store/console.js";
+import { countHeld, oldestWaitingEntry } from "../../store/console.js";
 import { countEntries } from "../../store/entries.js";
 import { readTransport } from "../../store/transports.js";
 import { outcomeChart, RANGES } from "../chart.js";
@@ -19,7 +19,7 @@ const RANGE_KEYS = Object.keys(RANGES) as (keyof typeof RANGES)[];
 
 const TILES: [Status, string, string][] = [
   ["held", "Held", "for your approval"],
-  ["pending", "Pending", "scheduled, or to be retried"],
+  ["pending", "Pending", "waiting to be sent"],
   ["uncertain", "Uncertain", "may have arrived"],
   ["failed", "Failed", "reached nobody"],
 ];
@@ -37,6 +37,8 @@ export function overviewPages(session: Session): Hono {
         store.db,
         TILES.map(([status]) => status),
       );
+      // As on the approvals page, a digest counts once.
+      counts.held = await countHeld(store.db);
       const tiles = TILES.map(
         ([
           status,
@@ -59,7 +61,7 @@ export function overviewPages(session: Session): Hono {
         ${card("Mail by outcome", await outcomeChart(store.db, range, clock.now()), tabs("Period", ranges))}
         <div class="halves">
           ${card("Oldest waiting entry", await oldestWaiting(session))}
-          ${card("Connections", await connections(session, paused))}
+          ${card("Connections", await connections(session, paused), html`<small>of this serve process</small>`)}
         </div>
       </div>`;
       return c.html(page(session, { section: "overview", actions }, body));

@@ -45,7 +45,7 @@ export function queuePages(session: Session): Hono {
         ],
         entries.map((entry, index) => [
           html`<a class="row" href="/console/queue/${entry.id}">${subjectOr(entry.subject)}</a>
-            ${entry.status !== "captured" && html`<small>${explanation(entry)}</small>`}`,
+            ${entry.status !== "captured" && html`<small>${explanation(entry).replace(`${entry.recipients[0]?.address}: `, "")}</small>`}`,
           firstOf(entry.recipients.map(({ address }) => address)),
           rows[index]?.agent_id,
           statusBadge(entry.status),

@@ -34,7 +34,7 @@ export function suppressionPages(session: Session): Hono {
         : empty(
             "suppressions",
             "No address is suppressed",
-            "One that bounces for good, or complains, is added by itself.",
+            "A report of a hard bounce or of a complaint adds its address here.",
           );
       const adding = [
         field("Address", "address", { hint: "someone@example.com", required: true }),
