@@ -1,15 +1,20 @@
 // A real Dovecot on loopback: IMAP with STARTTLS over Maildirs, and the logins that Postfix checks.
 import fs from "fs-extra";
+import { ImapFlow } from "imapflow";
 import { makeCertificates } from "./certificates.js";
 import { daemonFolder, freePort, readLog, startDaemon } from "./daemon.js";
 
 /** Debian's `nobody` owns the mail. */
 export const MAIL_UID = 65534;
 
-/** `users` maps each address to its password. After `stop`, `start` serves the same mail on the same port. */
-export async function startDovecot(users) {
+/**
+ * `users` maps each address to its password, and `extra` is more configuration.
+ * After `stop`, `start` serves the same mail on the same ports.
+ */
+export async function startDovecot(users, extra = "") {
   const path = daemonFolder("dovecot");
   const port = await freePort();
+  const tlsPort = await freePort();
   const certificates = await makeCertificates();
   for (const [name, pem] of Object.entries(certificates)) fs.writeFileSync(path(`${name}.pem`), pem);
   fs.writeFileSync(
@@ -20,7 +25,7 @@ export async function startDovecot(users) {
   );
   fs.ensureDirSync(path("mail"));
   fs.chownSync(path("mail"), MAIL_UID, MAIL_UID);
-  fs.writeFileSync(path("dovecot.conf"), configuration(path, port));
+  fs.writeFileSync(path("dovecot.conf"), configuration(path, port, tlsPort) + extra);
 
   const logFile = path("log");
   const launch = () => startDaemon("/usr/sbin/dovecot", ["-F", "-c", path("dovecot.conf")], { port, logFile });
@@ -28,6 +33,7 @@ export async function startDovecot(users) {
   return {
     users,
     port,
+    tlsPort,
     url: (address) => `imap://${encodeURIComponent(address)}:${encodeURIComponent(users[address])}@127.0.0.1:${port}`,
     caFile: path("ca.pem"),
     certFile: path("cert.pem"),
@@ -40,6 +46,19 @@ export async function startDovecot(users) {
         .map((part) => path("mail", address, part))
         .filter((folder) => fs.existsSync(folder))
         .flatMap((folder) => fs.readdirSync(folder).map((name) => fs.readFileSync(`${folder}/${name}`))),
+    /** Does something in the mailbox as its person would, from a mail client. */
+    async asPerson(address, act) {
+      const auth = { user: address, pass: users[address] };
+      const client = new ImapFlow({ host: "127.0.0.1", port, auth, tls: { ca: certificates.ca }, logger: false });
+      await client.on("error", () => {}).connect();
+      return act(client).finally(() => client.logout());
+    },
+    /** While it is stopped: forgets the inbox's UIDs, so that it gets a new UIDVALIDITY. */
+    forgetUids(address) {
+      const folder = path("mail", address);
+      for (const name of fs.readdirSync(folder))
+        if (/^dovecot(-uidlist|\..*index)/.test(name)) fs.removeSync(`${folder}/${name}`);
+    },
     log: () => readLog(logFile),
     stop: () => stop(),
     async start() {
@@ -48,7 +67,7 @@ export async function startDovecot(users) {
   };
 }
 
-function configuration(path, port) {
+function configuration(path, port, tlsPort) {
   return `
 base_dir = ${path("run")}
 state_dir = ${path("state")}
@@ -85,7 +104,7 @@ service imap-login {
     port = ${port}
   }
   inet_listener imaps {
-    port = 0
+    port = ${tlsPort}
   }
 }
 `;

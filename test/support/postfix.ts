@@ -4,12 +4,12 @@ import fs from "fs-extra";
 import { daemonFolder, freePort, readLog, startDaemon } from "./daemon.js";
 import { MAIL_UID } from "./dovecot.js";
 
-/** Takes its users, their logins and its certificate from `dovecot`. */
-export async function startPostfix(dovecot) {
+/** Takes its users, their logins and its certificate from `dovecot`. `extra` is more of main.cf. */
+export async function startPostfix(dovecot, extra = "") {
   const path = daemonFolder("postfix");
   const port = await freePort();
   fs.ensureDirSync(path("queue"));
-  fs.outputFileSync(path("etc/main.cf"), mainCf(path, dovecot));
+  fs.outputFileSync(path("etc/main.cf"), mainCf(path, dovecot) + extra);
   fs.outputFileSync(path("etc/master.cf"), masterCf(port));
   // Postfix waits for a configuration file that is under a second old to stop changing.
   for (const name of ["main.cf", "master.cf"]) fs.utimesSync(path("etc", name), 1, 1);

@@ -10,12 +10,12 @@ const ATTACHMENT_FIELDS = ["content", "filename", "content_type", "content_id"];
 
 /**
  * `state.next` holds what befalls the coming sends: "lose reply", "hang", or [status, name, message, headers].
- * `state.routes` answers further GET paths.
+ * `state.routes` answers further GET paths, and `state.downloads` keeps the headers of each download.
  */
 export async function startResend({ perSecond = 1000 } = {}) {
   const sent = [];
   const keys = new Map();
-  const state = { next: [], posts: 0, limited: 0, canRead: true, routes: {} };
+  const state = { next: [], posts: 0, limited: 0, canRead: true, routes: {}, downloads: [] };
   let recent = [];
 
   const server = createServer(async (request, response) => {
@@ -27,7 +27,10 @@ export async function startResend({ perSecond = 1000 } = {}) {
     const fail = (statusCode, name, message = name, headers = {}) =>
       answer(statusCode, { statusCode, name, message }, headers);
 
-    if (request.url.startsWith("/download/")) return answer(200, state.routes[request.url]);
+    if (request.url.startsWith("/download/")) {
+      state.downloads.push(request.headers);
+      return state.routes[request.url] ? answer(200, state.routes[request.url]) : fail(403, "expired");
+    }
     if (!request.headers["user-agent"]?.startsWith("mailroom/")) return fail(403, "forbidden");
     if (request.headers.authorization !== `Bearer ${RESEND_KEY}`)
       return fail(403, "invalid_api_key", "API key is invalid");
