@@ -41,6 +41,8 @@ export function tlsProblem(message: string, scheme: "smtp" | "imap"): string | u
   if (/wrong version number|packet length too long|record layer failure|unknown protocol/i.test(said))
     return `does not start with TLS on that port. Use ${scheme}:// in ${variable}, which takes STARTTLS.`;
   if (/altnames/i.test(said)) return `has a TLS certificate for another name (${said}). Use that name in ${variable}.`;
+  if (/certificate (has expired|is not yet valid)/i.test(said))
+    return `has a TLS certificate that is out of date (${said}). Have it renewed, or check this machine's clock.`;
   if (/certificate/i.test(said))
     return `has a TLS certificate that is not trusted (${said}). If a private CA signed it, set MAILROOM_CA_FILE.`;
   return undefined;
