@@ -213,6 +213,7 @@ test("a wrong password is tried once for all processes, and a corrected one at o
   const { dovecot, settings } = await mailbox();
   const home = makeHome();
   const clock = movableClock();
+  await syncOnce(await receiver(settings, { home, start: false }));
   const wrong = { ...settings, imap_password: "wrong password" };
   const first = await receiver(wrong, { home, clock });
   await eventually(first.health).toMatchObject([

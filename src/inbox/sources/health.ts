@@ -4,13 +4,7 @@ import { WEBHOOKS, type Webhook } from "../../config/inbound.js";
 import { relayKey } from "../../config/relay.js";
 import { isoTime } from "../../core/clock.js";
 import { messageOf } from "../../core/errors.js";
-import {
-  findSourceState,
-  liveLockNames,
-  type SourceState,
-  saveSourceState,
-  sourceStates,
-} from "../../store/sources.js";
+import { liveLockNames, type SourceState, saveSourceState, sourceStates } from "../../store/sources.js";
 import type { Inbox } from "../inbox.js";
 
 export interface SourceHealth {
@@ -44,8 +38,11 @@ export async function recordHealth(
 ): Promise<void> {
   const problem = said ? config.secrets.redact(said) : null;
   try {
-    const before = await findSourceState(store.db, name.key);
-    if (before?.problem === problem && before.lock_name === name.lock_name && before.retry_at === wait.retry_at) return;
+    // Of the settings that share a lock, the last to write is taken as the one in use.
+    const before = (await sourceStates(store.db)).find(({ key, lock_name }) =>
+      name.lock_name ? lock_name === name.lock_name : key === name.key,
+    );
+    if (before?.key === name.key && before.problem === problem && before.retry_at === wait.retry_at) return;
     if (problem) log.warn({ source: name.label }, problem);
     else if (before?.problem) log.info({ source: name.label }, `${name.label} works again.`);
     await store.write((tx) => saveSourceState(tx, { ...name, ...wait, problem, changed_at: clock.now() }));

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ImapAccount } from "../../config/imap.js";
 import { ServerFault } from "../../config/servers.js";
-import { HOUR, milliseconds, SECOND } from "../../core/clock.js";
+import { HOUR, SECOND } from "../../core/clock.js";
 import { toMailroomError } from "../../core/errors.js";
 import { Signal } from "../../core/waiting.js";
 import { findLock, findSourceState } from "../../store/sources.js";
@@ -79,15 +79,19 @@ export function createImapSource(inbox: Inbox, account: ImapAccount) {
 
   async function keepConnected(): Promise<void> {
     const { signal } = stopping;
-    const leaseMs = milliseconds(config.settings.lease_seconds);
-    const news = new Signal(leaseMs / 3);
+    const news = new Signal(MINUTE);
     signal.addEventListener(
       "abort",
       store.changes.listen(() => news.raise()),
     );
     for (let shortLived = 0; !signal.aborted; ) {
       try {
-        if (!(await news.until(async () => (await freeAt()) <= clock.now(), HOUR, signal))) continue;
+        const waitMs = (await freeAt()) - clock.now();
+        if (waitMs > 0) {
+          // A lease that is released rings the bell. One that runs out does not.
+          await news.until(async () => (await freeAt()) <= clock.now(), waitMs, signal);
+          continue;
+        }
         const startedAt = performance.now();
         await connectOnce("watchAccount", signal);
         shortLived = performance.now() - startedAt > MINUTE ? 0 : shortLived + 1;
