@@ -33,10 +33,11 @@ test("an MCP client asks, waits and replies in the thread, across a restart of D
   const tuesday = first.messages[0].message_id;
   expect(await call("email_reply", { message_id: tuesday, body: "What time?" })).toMatchObject({ thread_id });
 
-  await annAnswers("Noon.");
+  await call("email_flush");
   await dovecot.stop();
   await eventually(async () => (await call("account_get")).receiving).toMatchObject([{ status: "failing" }]);
   await dovecot.start();
+  await annAnswers("Noon.");
   const second = await call("email_wait", { thread_id, after: tuesday });
   expect(second.messages).toMatchObject([{ body_text: "Noon." }]);
   await call("email_reply", { message_id: second.messages[0].message_id, body: "See you." });
