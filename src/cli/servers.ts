@@ -21,7 +21,12 @@ export async function stdio(flags: Flags): Promise<number> {
     await runtime.close();
     throw new MailroomError("invalid_settings", messageOf(error));
   });
-  await runtime.start();
+  await runtime.start().catch(async (error) => {
+    // An open stdin would keep the process alive, answering as if nothing were wrong.
+    process.stdin.destroy();
+    await runtime.close();
+    throw error;
+  });
 
   const clientLeft = await Promise.race([client.gone.then(() => true), stopping.then(() => false)]);
   const leftAt = performance.now();

@@ -33,8 +33,8 @@ export const SETTING_GROUPS = {
       .enum(["auto", "required", "off"])
       .default("auto")
       .describe("`auto` insists on STARTTLS only before a login leaves the machine. `off` is refused in that case."),
-    smtp_timeout_seconds: amount(60, "How long a server may be silent, Resend included."),
-    ca_file: text("A PEM file of private certificate authorities to trust for SMTP, beside the public ones."),
+    smtp_timeout_seconds: amount(60, "How long an SMTP or IMAP server, or Resend, may be silent."),
+    ca_file: text("A PEM file of private certificate authorities to trust for SMTP and IMAP, beside the public ones."),
     oauth_client_id: text("XOAUTH2: the application's id."),
     oauth_client_secret: text("XOAUTH2: the application's secret, if it has one."),
     oauth_refresh_token: text("XOAUTH2: the account's refresh token. Setting it turns XOAUTH2 on."),
@@ -74,7 +74,10 @@ export const SETTING_GROUPS = {
     hold_secrets: flag(true, "Hold mail that contains a private key or one of Mailroom's own secrets."),
     allow_senders: list(["*"], "Addresses and `@domain`s whose outside mail agents get to see."),
     require_verified_sender: flag(false, "Agents see outside mail only when `sender_verified` is true."),
-    max_thread_replies: count(20, "Replies that one agent may send in one thread in 24 hours. It ends reply loops."),
+    max_thread_replies: count(
+      20,
+      "Replies that one agent may send in one thread in 24 hours. It ends reply loops. A task's first ACK, RESULT, ERROR or CANCEL always passes.",
+    ),
     read_only: flag(false, "This process admits, changes and sends nothing."),
     attachment_roots: list(["attachments"], "Folders that path attachments may come from, relative to the home."),
   },

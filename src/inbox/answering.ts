@@ -3,7 +3,7 @@ import { isOwnersAccount, localAddress } from "../agents/addresses.js";
 import { isoTime } from "../core/clock.js";
 import { MailroomError } from "../core/errors.js";
 import type { DraftFields } from "../outbox/draft.js";
-import { bodyOf, type SeenMessage } from "../store/messages.js";
+import { bodyOf, isUntrusted, type SeenMessage } from "../store/messages.js";
 import { partsOf, type Reading, requireMessage } from "./messages.js";
 
 type OwnReading = Reading & { viewer: string };
@@ -82,7 +82,7 @@ export async function forwardFields(
       ...attachments,
     ],
   };
-  return { fields, keptBlobs: parts.map(({ hash }) => hash) };
+  return { fields, keptBlobs: parts.map(({ hash }) => hash), relaysOutside: isUntrusted(original) };
 }
 
 function prefixed({ subject }: SeenMessage, prefix: string, already: RegExp): string {

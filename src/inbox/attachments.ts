@@ -1,8 +1,10 @@
 // An attachment in the form that a model can use: text in pages, an image, or a link to its bytes.
+
 import * as z from "zod";
 import { MailroomError } from "../core/errors.js";
 import { fittingText } from "../core/page.js";
 import { readBlob } from "../store/blobs.js";
+import { isUntrusted } from "../store/messages.js";
 import type { Inbox } from "./inbox.js";
 import { noticeField, noticeFor, partsOf, type Reading, requireMessage } from "./messages.js";
 
@@ -48,7 +50,7 @@ export async function readAttachment(
     query.message_id,
     index,
   );
-  const untrusted = message.from_agent_id === null;
+  const untrusted = isUntrusted(message);
   const about = {
     ...noticeFor([{ untrusted }]),
     filename,

@@ -17,6 +17,8 @@ export interface DeliveryReport {
   providerId?: string;
   /** An empty address stands for the mail's only outside recipient. `hard` overrides what the status code says. */
   recipients: (ReportedRecipient & { hard?: boolean })[];
+  /** The provider itself failed to send it, which says nothing of the address or the sender. */
+  unsent?: boolean;
   /** For the audit trail. */
   source: string;
 }
@@ -44,7 +46,7 @@ export async function applyReport(inbox: Inbox, report: DeliveryReport): Promise
         .redact([item.status, item.diagnostic].filter(Boolean).join(" "))
         .replace(/\s+/g, " ")
         .slice(0, 300);
-      const after = recipient && reported(recipient, item, said);
+      const after = recipient && reported(recipient, item, said, report.unsent);
       if (!recipient || !after) continue;
       recipients[recipients.indexOf(recipient)] = after;
       changed = true;
@@ -58,13 +60,13 @@ export async function applyReport(inbox: Inbox, report: DeliveryReport): Promise
           after.report === "bounced" ? "it bounced." : "its owner complained.",
           now,
         );
-      if (after.report !== "delivered")
+      if (after.report === "bounced" || after.report === "complained")
         await adjustReputation(tx, config.settings, mail.agent_id, after.report === "bounced" ? "bounce" : "complaint");
       await recordEvent(
         tx,
         { mail_id: mail.id },
         { actor: report.source, at: now },
-        after.report ?? "",
+        after.report ?? "not sent",
         `${recipient.address} ${said}`.trim(),
       );
     }
@@ -85,9 +87,16 @@ async function mailIdOf(db: Db, { providerId, messageId }: DeliveryReport): Prom
 }
 
 /** Undefined when the report tells nothing new. Only someone whom the mail may have reached can be reported on. */
-function reported(recipient: Recipient, { action }: ReportedRecipient, said: string): Recipient | undefined {
+function reported(
+  recipient: Recipient,
+  { action }: ReportedRecipient,
+  said: string,
+  unsent = false,
+): Recipient | undefined {
   const { inDoubt, ...known } = recipient;
   if ((known.status !== "sent" && known.status !== "uncertain") || known.report === "complained") return undefined;
+  if (unsent)
+    return { ...known, status: "failed", report: undefined, response: `The provider did not send it: ${said}` };
   if (action === "failed") return { ...known, status: "failed", report: "bounced", response: `Bounced: ${said}` };
   if (action === "complained") return { ...known, status: "sent", report: "complained" };
   return action === "delivered" && !known.report ? { ...known, status: "sent", report: "delivered" } : undefined;

@@ -18,6 +18,7 @@ export interface Lineage {
   circle?: string;
   /** 1 for a reply to someone else's mail, 2 when that was automated, else 0. */
   answers: number;
+  relaysOutside?: boolean;
 }
 
 // RFC 5537 section 3.4.4 trims the same way: the first stays, for it names the thread.

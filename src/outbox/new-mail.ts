@@ -4,7 +4,7 @@ import type { Headers, Letter } from "../compose/letter.js";
 import { isOutside, type Mailbox, OWNER, type Part } from "../core/mail.js";
 import { joinCircle, putInSent } from "../store/mailboxes.js";
 import { insertMail, recipientsOf } from "../store/mails.js";
-import { insertMessage } from "../store/messages.js";
+import { insertMessage, RELAYED } from "../store/messages.js";
 import type { Db, MailRow } from "../store/schema.js";
 import { linkThread } from "../store/threads.js";
 import type { Lineage } from "./lineage.js";
@@ -35,7 +35,7 @@ export async function startMail(
       thread_id,
       from_agent_id: agent_id,
       mail_id,
-      source: "outbox",
+      source: lineage.relaysOutside ? RELAYED : "outbox",
       circle,
       shared: 0,
     },

@@ -18,6 +18,8 @@ export interface Surroundings {
   rules?: Rule[];
   /** Set for mail that Mailroom itself writes. */
   automated?: boolean;
+  /** Set for mail that passes on text from outside, which stays untrusted. */
+  relaysOutside?: boolean;
   /** Unset for a preview, which opens no ledger. */
   store?: Store;
   /** The blobs that the entry may name by hash: those it had before an edit or a retry, or those it forwards. */
@@ -38,7 +40,7 @@ export async function outlineOf(config: Config, draft: Draft, around: Surroundin
   const { to, cc, bcc, replyTo, subject, body, markdown, html, template, usage } = draft;
   const recipients = await recipientsFor(config, store?.db, draft, agentId);
   const from = senderFor(config, agentId, draft.from, { route, leaves: recipients.some(isOutside) });
-  const lineage = await lineageOf(store?.db, agentId, draft);
+  const lineage = { ...(await lineageOf(store?.db, agentId, draft)), relaysOutside: around.relaysOutside };
   const { inReplyTo, references, threadId } = lineage;
   const autoSubmitted = around.automated ? "auto-generated" : lineage.answers === 2 ? "auto-replied" : undefined;
 

@@ -81,8 +81,8 @@ export function mailboxOperations(services: Services, caller: Caller, enqueue: E
 
     async forward(order: ForwardOrder) {
       await caller.identifyWriter();
-      const { fields, keptBlobs } = await forwardFields(reading, order);
-      return enqueue(fields, { keptBlobs });
+      const { fields, ...options } = await forwardFields(reading, order);
+      return enqueue(fields, options);
     },
   };
 }

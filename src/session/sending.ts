@@ -24,7 +24,7 @@ export interface FlushOptions extends Pick<FlushOrder, "ids" | "signal" | "onPro
   timeout_seconds?: number;
 }
 
-export interface EnqueueOptions extends Pick<Origin, "keptBlobs" | "automated"> {
+export interface EnqueueOptions extends Pick<Origin, "keptBlobs" | "automated" | "relaysOutside"> {
   warnings?: string[];
   /** Runs in the entry's own transaction, and undoes the admission if it throws. */
   alongside?(tx: Db): Promise<void>;

@@ -78,6 +78,7 @@ const HEADER_COLUMNS = [
   ] as const),
   ...([
     "automated",
+    "source",
     "sent_at",
     "created_at",
     "from_address",
@@ -113,6 +114,13 @@ export function visibleTo(db: Db, viewer: Viewer) {
 }
 
 export type SeenMessage = NonNullable<Awaited<ReturnType<ReturnType<typeof visibleTo>["executeTakeFirst"]>>>;
+
+/** The `source` of our own mail when it passes on text from outside. */
+export const RELAYED = "relayed";
+
+export function isUntrusted(message: Pick<SeenMessage, "from_agent_id" | "source">): boolean {
+  return message.from_agent_id === null || message.source === RELAYED;
+}
 
 export async function findVisible(db: Db, viewer: Viewer, messageId: string): Promise<SeenMessage | undefined> {
   return visibleTo(db, viewer)

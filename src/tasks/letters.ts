@@ -3,7 +3,7 @@ import { isLocalDomain } from "../agents/addresses.js";
 import { isoTime } from "../core/clock.js";
 import { forwardFields } from "../inbox/answering.js";
 import type { DraftFields } from "../outbox/draft.js";
-import { bodyOf } from "../store/messages.js";
+import { bodyOf, isUntrusted } from "../store/messages.js";
 import { DEADLINE, type Incident } from "./incidents.js";
 import type { OwnReading, TaskMail } from "./mail.js";
 import type { Task } from "./state.js";
@@ -13,6 +13,7 @@ export interface Letter {
   fields: DraftFields;
   keptBlobs?: string[];
   automated: boolean;
+  relaysOutside: boolean;
 }
 
 const LONGEST_QUOTE = 2000;
@@ -53,13 +54,14 @@ export async function escalationLetter(
     `To take it on, reply to this mail, or send the subject ACK:${task.id}. ${next}`,
   ].join("\n\n");
   const subject = subjectFor("ESCALATION", { id: task.id, title: `[L${step.level}] ${task.title}` });
+  const relaysOutside = first?.answer !== undefined && isUntrusted(first.answer.row);
   // Agents are told to leave automated mail unanswered, and this asks for an answer.
   const automated = !isLocalDomain(config, step.to);
-  return { fields: { to: [step.to], subject, body, in_reply_to: task.mail.row.message_id }, automated };
+  return { fields: { to: [step.to], subject, body, in_reply_to: task.mail.row.message_id }, automated, relaysOutside };
 }
 
 export async function callbackLetter(reading: OwnReading, task: Task, answer: TaskMail, to: string): Promise<Letter> {
   const body = `This is the answer of ${answer.sender} to task ${task.id}.${cautionFor(answer)}`;
-  const { fields, keptBlobs } = await forwardFields(reading, { message_id: answer.row.message_id, to: [to], body });
-  return { fields: { ...fields, subject: subjectFor(answer.verb, task) }, keptBlobs, automated: true };
+  const { fields, ...marks } = await forwardFields(reading, { message_id: answer.row.message_id, to: [to], body });
+  return { fields: { ...fields, subject: subjectFor(answer.verb, task) }, ...marks, automated: true };
 }

@@ -1,10 +1,11 @@
 // Tasks as callers see them.
+
 import * as z from "zod";
 import { isoTime } from "../core/clock.js";
 import { STATUSES } from "../core/mail.js";
 import { fittingText } from "../core/page.js";
 import { partsOf } from "../inbox/messages.js";
-import { bodyOf } from "../store/messages.js";
+import { bodyOf, isUntrusted } from "../store/messages.js";
 import { ordersFor } from "../store/tasks.js";
 import { isOverdue, stepsOf } from "./incidents.js";
 import type { OwnReading, TaskMail } from "./mail.js";
@@ -69,7 +70,7 @@ export async function viewOf(
     const piece = fittingText(whole, bytes);
     return {
       message_id: row.message_id,
-      untrusted: row.from_agent_id === null,
+      untrusted: isUntrusted(row),
       sender_verified: Boolean(row.sender_verified),
       text: piece,
       truncated: piece.length < whole.length,

@@ -34,6 +34,15 @@ describe("internal mail", () => {
     ]);
   });
 
+  test("outside mail stays untrusted when an agent forwards it to another", async () => {
+    const { owner, a, b } = await makeTeam(["a", "b"]);
+    const { message_id } = await owner.receive({ to: at("a") });
+    expect(await b.message(await a.forward({ message_id, to: to("b") }))).toMatchObject({
+      from_agent_id: "a",
+      untrusted: true,
+    });
+  });
+
   test("an unknown local address is refused, and an agent sends only as itself", async () => {
     const { a } = await makeTeam(["a", "b"]);
     await expect(a.enqueue(note({ to: to("b", "nobody") }))).rejects.toThrow(

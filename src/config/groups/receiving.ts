@@ -17,7 +17,7 @@ export const RECEIVING_SETTINGS = {
   imap_sent_folder: text("The folder of sent mail. By default, the one that the server marks as such."),
   imap_read_sent: flag(true, "Mail that the person sent from another client joins its thread."),
   imap_file_sent: flag(true, "File one copy of each mail sent by SMTP in the Sent folder."),
-  imap_file_sent_seconds: amount(15, "How long a provider gets to file its own copy first."),
+  imap_file_sent_seconds: amount(5, "How long a provider gets to file its own copy first."),
   imap_mark_seen: flag(false, "Mark mail as read on the server once it is stored."),
   imap_poll_seconds: amount(60, "How often every folder is checked, with or without IDLE."),
   imap_first_sync_days: amount(14, "How far back the first sync of a folder goes."),

@@ -49,6 +49,7 @@ export async function receiveResendEvent(inbox: Inbox, body: Buffer): Promise<ob
     providerId: email_id,
     messageId: message_id?.replace(/^<?(.+?)>?$/, "<$1>"),
     recipients: addresses.map((address) => ({ address, action, status: null, diagnostic, hard })),
+    unsent: type === "email.failed",
     source: "Resend",
   });
   if (applied || !early) return { applied };
