@@ -97,7 +97,7 @@ test("the manual's worker delivers 8-bit mail to the agent in the envelope", asy
     letter("Hi", { headers: ["Content-Type: text/plain; charset=latin1"], body: "Café" }),
     "latin1",
   );
-  const env = { MAILROOM_URL: urlOf("mime"), MAILROOM_SECRET: KEY.toString("base64") };
+  const env = { WEBHOOK_URL: urlOf("mime"), WEBHOOK_SECRET: KEY.toString("base64") };
   await worker.email({ to: "scout@agents.localhost", raw: new Blob([raw]).stream() }, env);
   expect((await as("scout").inbox()).messages).toMatchObject([{ snippet: "Café" }]);
 });
