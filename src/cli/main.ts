@@ -98,7 +98,7 @@ add("reject <id>", "refuse a held mail", async (flags, id) => (await queue()).re
 add("console", "print a one-time link that signs in to the console", async (flags) =>
   (await import("./console.js")).consoleLink(flags),
 )
-  .option("--host <host>", "where serve listens, if the home does not know")
+  .option("--host <host>", "where serve listens, or a proxy's URL, if the home does not know")
   .option("--port <port>", "its port", number);
 addCareCommands(add);
 

@@ -8,10 +8,11 @@ import { ROOT } from "../support/processes.js";
 // From the top. A part may import from its own row and from those below.
 const LAYERS = [
   ["cli"],
-  ["http", "console"],
+  ["http", "console", "operator"],
   ["mcp"],
   ["mailroom.ts", "index.ts"],
   ["community", "tasks"],
+  ["session"],
   ["delivery"],
   ["outbox", "inbox"],
   ["compose", "agents"],
