@@ -102,7 +102,7 @@ export const SETTING_GROUPS = {
     max_digest_entries: count(5000, "Entries in one digest; then a new digest starts."),
     max_result_kb: z.number().min(8).default(40).describe("One tool result; then a cursor."),
   },
-  Logs: LOG_SETTINGS,
+  "Logs and retention": LOG_SETTINGS,
 };
 
 export const settingsSchema = z.object({
@@ -116,7 +116,7 @@ export const settingsSchema = z.object({
   ...SETTING_GROUPS.Toolsets,
   ...SETTING_GROUPS.HTTP,
   ...SETTING_GROUPS.Limits,
-  ...SETTING_GROUPS.Logs,
+  ...LOG_SETTINGS,
 });
 
 export type Settings = z.output<typeof settingsSchema>;

@@ -98,16 +98,17 @@ export function matchesAny(address: string, patterns: string[]): boolean {
 
 /** Takes ids with or without angle brackets, and gives them with. */
 export function parseMessageIds(text: string, field: string): string[] {
-  return text
-    .replaceAll("><", "> <")
-    .split(/[\s,]+/)
-    .filter(Boolean)
-    .map((word) => {
-      const id = word.replace(/^<(.*)>$/, "$1");
-      if (/^[!-;=?-~]{1,900}$/.test(id) && (id !== word || id.includes("@"))) return `<${id}>`;
-      throw new MailroomError(
-        "invalid_argument",
-        `${field}: ${quote(word)} is not a Message-ID. Give a message_id such as <abc@example.com>.`,
-      );
-    });
+  return (text.match(/<[^<>\s]*>|[^\s,]+/g) ?? []).map((word) => {
+    const id = word.replace(/^<(.*)>$/, "$1");
+    if (/^[!-;=?-~]{1,900}$/.test(id) && (id !== word || id.includes("@"))) return `<${id}>`;
+    throw new MailroomError(
+      "invalid_argument",
+      `${field}: ${quote(word)} is not a Message-ID. Give a message_id such as <abc@example.com>.`,
+    );
+  });
+}
+
+/** Whether an address that came in a mail is one that mail can be sent to as it stands. */
+export function isSendable(address: string): boolean {
+  return normalAddress(address) !== undefined;
 }

@@ -8,9 +8,13 @@ export function jsonBytes(value: unknown): number {
   return Buffer.byteLength(JSON.stringify(value));
 }
 
-/** As many items as fit, and always the first. */
+/** As many items as fit in a result, and always the first. */
 export function fitting<T>(items: T[], limitBytes: number): T[] {
-  let room = limitBytes - FRAME_BYTES;
+  return firstThatFit(items, limitBytes - FRAME_BYTES);
+}
+
+export function firstThatFit<T>(items: T[], roomBytes: number): T[] {
+  let room = roomBytes;
   const end = items.findIndex((item, index) => {
     room -= jsonBytes(item) + 1;
     return room < 0 && index > 0;

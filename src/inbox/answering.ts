@@ -1,7 +1,10 @@
 // Works out the recipients, subject and text of a reply or a forward, as a good mail client does.
-import { isOwnersAccount, localAddress } from "../agents/addresses.js";
+
+import { isLocalDomain, isOwnersAccount, localAddress, resolveInbound, resolveLocal } from "../agents/addresses.js";
+import { isSendable } from "../core/address.js";
 import { isoTime } from "../core/clock.js";
-import { MailroomError } from "../core/errors.js";
+import { MailroomError, quote } from "../core/errors.js";
+import { OWNER } from "../core/mail.js";
 import type { DraftFields } from "../outbox/draft.js";
 import { bodyOf, isUntrusted, type SeenMessage } from "../store/messages.js";
 import { partsOf, type Reading, requireMessage } from "./messages.js";
@@ -23,37 +26,54 @@ export interface ForwardOrder extends Extras {
 
 const LONGEST_SUBJECT = 1900;
 
-export async function replyFields(
-  reading: OwnReading,
-  { message_id, reply_all, cc = [], ...extras }: ReplyOrder,
-): Promise<DraftFields> {
-  const { config, viewer } = reading;
+export async function replyFields(reading: OwnReading, { message_id, reply_all, cc = [], ...extras }: ReplyOrder) {
+  const { db, config, viewer } = reading;
   const parent = await requireMessage(reading, message_id);
-  const [to, copied, replyTo] = [parent.to_addresses, parent.cc_addresses, parent.reply_to_addresses].map(
-    (json): string[] => JSON.parse(json),
-  );
-  const isOwn = parent.from_agent_id === viewer;
+  const warnings: string[] = [];
+  const usable = async (addresses: string[]) => {
+    const kept: string[] = [];
+    for (const address of addresses) {
+      if (isSendable(address) && (!isLocalDomain(config, address) || (await resolveLocal(db, config, address))))
+        kept.push(address);
+      else if (address && warnings.length < 10)
+        warnings.push(`${quote(address)} is left out: no mail can be sent to it.`);
+    }
+    return kept;
+  };
+  const [to, copied] = [JSON.parse(parent.to_addresses), JSON.parse(parent.cc_addresses)];
   // Another agent is answered here, even when its mail went out under the shared account.
   const author = parent.from_agent_id === null ? parent.from_address : localAddress(config, parent.from_agent_id);
   // Answering one's own mail means writing to its recipients again.
-  const first = (isOwn ? to : replyTo?.length ? replyTo : [author])?.filter(Boolean) ?? [];
-  if (first.length === 0)
-    throw new MailroomError("invalid_argument", "That mail names nobody to reply to. Use email_enqueue with to.");
+  const isOwn = parent.from_agent_id === viewer;
+  let first = await usable(isOwn ? to : JSON.parse(parent.reply_to_addresses));
+  if (first.length === 0 && !isOwn) first = await usable([author]);
+  if (first.length === 0) {
+    throw new MailroomError(
+      "invalid_argument",
+      `That mail names nobody to reply to. Use email_enqueue with to and in_reply_to. ${warnings.join(" ")}`.trim(),
+    );
+  }
 
-  const taken = new Set([...first, localAddress(config, viewer)].map((address) => address.toLowerCase()));
-  // Mail from outside to the account reached this agent, so the account is this agent's own address in it.
-  const isMine = (address: string) => parent.from_agent_id === null && isOwnersAccount(config, address);
-  const others = reply_all ? [...(to ?? []), ...(copied ?? [])] : [];
-  const rest = others.filter(
-    (address) => !isMine(address) && !taken.has(address.toLowerCase()) && taken.add(address.toLowerCase()),
+  const taken = new Set(first.map((address) => address.toLowerCase()));
+  const others = reply_all ? await usable(await withoutOwn(reading, parent, [...to, ...copied])) : [];
+  const rest = others.filter((address) => !taken.has(address.toLowerCase()) && taken.add(address.toLowerCase()));
+  const subject = prefixed(parent, "Re", /^(re|aw|sv)(\[\d+\])?\s*:/i);
+  return { fields: { ...extras, to: first, cc: [...rest, ...cc], subject, in_reply_to: parent.message_id }, warnings };
+}
+
+async function withoutOwn(
+  { db, config, viewer }: OwnReading,
+  parent: SeenMessage,
+  addresses: string[],
+): Promise<string[]> {
+  const whose = await Promise.all(addresses.map((address) => resolveInbound(db, config, address)));
+  const ids = whose.map((found) => (found && "agentId" in found ? found.agentId : undefined));
+  // Outside mail that names this agent nowhere has reached it through the account, which is then its own address.
+  const viaAccount = parent.from_agent_id === null && !ids.includes(viewer);
+  return addresses.filter(
+    (address, index) =>
+      ids[index] !== viewer && !(viaAccount && ids[index] === OWNER && isOwnersAccount(config, address)),
   );
-  return {
-    ...extras,
-    to: first,
-    cc: [...rest, ...cc],
-    subject: prefixed(parent, "Re", /^(re|aw|sv)(\[\d+\])?\s*:/i),
-    in_reply_to: parent.message_id,
-  };
 }
 
 /** A forward starts a thread of its own, so that its recipient gets this message and not the history round it. */

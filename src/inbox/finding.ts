@@ -1,6 +1,8 @@
 // Lists, searches and waits for one agent's mail.
+
 import * as z from "zod";
 import { SECOND } from "../core/clock.js";
+import { MailroomError } from "../core/errors.js";
 import { cursorOf, fitting, positionOf } from "../core/page.js";
 import { parseTime } from "../core/time.js";
 import { countUnread } from "../store/mailboxes.js";
@@ -126,14 +128,26 @@ async function listingOf(
   };
 }
 
+/** A number must match whole, or a wait for TASK:1 would end with TASK:12. */
+function hasWords(subject: string, words: string[]): boolean {
+  const own = wordsOf(subject);
+  return words.every((word) => own.some((one) => (/\d/.test(word) ? one === word : one.startsWith(word))));
+}
+
 /** Oldest first. It marks nothing read, so a result that never reaches its caller loses nothing. */
 export async function waitForMail(reading: OwnReading, arrivals: Arrivals, query: WaitQuery, signal?: AbortSignal) {
   const { db, viewer } = reading;
   const after = query.after?.trim();
-  const since = after?.includes("@") ? await requireMessage(reading, after) : undefined;
+  const since = after && /[@<]/.test(after) ? await requireMessage(reading, after) : undefined;
   const time = after && !since ? parseTime(after, "after", "utc") : since?.arrival ? undefined : since?.created_at;
-  const subject = wordsOf(query.subject ?? "").join(" ");
-  const fits = (row: SeenMessage) => row.created_at > (time ?? 0) && wordsOf(row.subject).join(" ").includes(subject);
+  if (/[@<]/.test(query.thread_id ?? "")) {
+    throw new MailroomError(
+      "invalid_argument",
+      "thread_id: that is a message_id. Give the thread_id of the same entry or message.",
+    );
+  }
+  const words = wordsOf(query.subject ?? "");
+  const fits = (row: SeenMessage) => row.created_at > (time ?? 0) && hasWords(row.subject, words);
 
   let found: SeenMessage[] = [];
   const look = async () => {

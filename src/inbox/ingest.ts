@@ -10,7 +10,7 @@ import { checkWritable } from "../outbox/policy.js";
 import { addBlob, type Blobs, recordBlobs, writeLargeBlobs } from "../store/blobs.js";
 import { putInInbox, putInSent } from "../store/mailboxes.js";
 import { getMail } from "../store/mails.js";
-import { insertMessage, messagesWithHeaderId, recentOutbound } from "../store/messages.js";
+import { insertMessage, markVerified, messagesWithHeaderId, recentOutbound } from "../store/messages.js";
 import type { Db } from "../store/schema.js";
 import { aliasMessageId, linkThread, withoutAlias } from "../store/threads.js";
 import type { Inbox } from "./inbox.js";
@@ -65,16 +65,14 @@ export async function ingestMail(inbox: Inbox, raw: Buffer, arrival: Arrival): P
   checkWritable(config);
   if (raw.length > settings.max_inbound_mb * MEGABYTE) throw inboundTooLarge(settings);
   const mail = await reader.readMail(raw);
-  const headerId = mail.messageId ?? madeUpId(mail.contentKey, mail.references.join());
+  // With neither an id nor a date, only its trace headers tell a repeated alert from a second copy.
+  const headerId = mail.messageId ?? madeUpId(mail.contentKey, mail.references.join(), mail.date ? "" : sha256(raw));
   const ours = await ownMailIn(inbox, mail, arrival);
   // What cannot be told from a copy of our own mail is as genuine as that.
   const verified = Boolean(ours || arrival.sentByOwner) || (await isVerified(inbox, raw, mail, arrival));
   const allowed =
     matchesAny(mail.from?.address ?? "", settings.allow_senders) && (verified || !settings.require_verified_sender);
   const blocked = !allowed && !arrival.sentByOwner;
-  // Before the mail is stored, so that a crash between the two has the source offer it again.
-  if (mail.report && !arrival.sentByOwner) await applyReportIn(inbox, mail, arrival);
-
   const blobs: Blobs = new Map();
   const parts = mail.attachments.map(
     ({ content, inline, cid, ...part }): Part => ({
@@ -88,21 +86,27 @@ export async function ingestMail(inbox: Inbox, raw: Buffer, arrival: Arrival): P
   const warnings = [...(arrival.warnings ?? []), ...mail.warnings];
   const copyIn = async (db: Db) =>
     ours ?? (await messagesWithHeaderId(db, headerId)).find(({ content_key }) => content_key === mail.contentKey);
-  if (!(await copyIn(store.db))) await writeLargeBlobs(store, blobs);
+  if (!(await copyIn(store.db))) {
+    // Before the mail is stored, so that a crash between the two has the source offer it again.
+    if (!arrival.sentByOwner) await applyReportIn(inbox, mail, arrival);
+    await writeLargeBlobs(store, blobs);
+  }
 
   const result = await store.write(async (tx) => {
     const now = clock.now();
     const copy = await copyIn(tx);
     if (!copy) await recordBlobs(store, tx, blobs);
+    else if (verified) await markVerified(tx, copy.seq);
     const facts = { headerId, rawHash, parts, verified, warnings, now };
     const { seq, message_id, thread_id } = copy ?? (await storeMessage(tx, mail, arrival, facts));
     if (arrival.sentByOwner) {
       if (!ours) await putInSent(tx, OWNER, seq, now);
       return { message_id, thread_id, duplicate: copy !== undefined, agent_ids: [OWNER] };
     }
-    const agent_ids = arrival.agentId ? [arrival.agentId] : await mailboxesFor(tx, config, mail, arrival.recipients);
-    for (const id of agent_ids)
-      await putInInbox(tx, id, seq, { hidden: blocked, readAt: arrival.read ? now : undefined });
+    const agent_ids = arrival.agentId
+      ? [arrival.agentId]
+      : await mailboxesFor(tx, config, mail, arrival.recipients, ours !== undefined);
+    for (const id of agent_ids) await putInInbox(tx, id, seq, { blocked, readAt: arrival.read ? now : undefined });
     return { message_id, thread_id, duplicate: copy !== undefined, agent_ids };
   });
   store.announce();

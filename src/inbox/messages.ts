@@ -5,7 +5,7 @@ import type { Config } from "../config/config.js";
 import { isoTime } from "../core/clock.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { type Part, STATUSES } from "../core/mail.js";
-import { fittingText, jsonBytes } from "../core/page.js";
+import { firstThatFit, fittingText, jsonBytes } from "../core/page.js";
 import { bodyOf, findVisible, isUntrusted, type SeenMessage, type Viewer } from "../store/messages.js";
 import type { Db } from "../store/schema.js";
 
@@ -93,17 +93,31 @@ export function summaryOf(reading: Reading, row: SeenMessage): MessageSummary {
   return { ...headerOf(reading, row), snippet: reading.config.secrets.redact(row.snippet) };
 }
 
-function headerOf({ viewer, config }: Reading, row: SeenMessage): z.output<typeof headerSchema> {
+function headerOf({ viewer, config, limitBytes }: Reading, row: SeenMessage): z.output<typeof headerSchema> {
   const isOwn = row.from_agent_id !== null && (viewer ?? row.from_agent_id) === row.from_agent_id;
-  const replyTo: string[] = JSON.parse(row.reply_to_addresses);
+  const warnings: string[] = JSON.parse(row.warnings);
+  // The body must keep its room, however long a sender makes these.
+  const bounded = <Item>(what: string, items: Item[], share: number): Item[] => {
+    const shown = firstThatFit(items, limitBytes * share);
+    if (shown.length < items.length)
+      warnings.push(`Only the first ${shown.length} of ${items.length} ${what} are listed.`);
+    return shown;
+  };
+  const replyTo = bounded<string>("Reply-To addresses", JSON.parse(row.reply_to_addresses), 0.02);
+  const parts = partsOf(row).map(({ filename, contentType, size }, index) => ({
+    index,
+    filename: config.secrets.redact(filename),
+    content_type: contentType,
+    size,
+  }));
   return {
     message_id: row.message_id,
     thread_id: row.thread_id,
     from_address: row.from_address,
     ...(row.from_name ? { from_name: row.from_name } : {}),
     from_agent_id: row.from_agent_id,
-    to_addresses: JSON.parse(row.to_addresses),
-    cc_addresses: JSON.parse(row.cc_addresses),
+    to_addresses: bounded("To addresses", JSON.parse(row.to_addresses), 0.1),
+    cc_addresses: bounded("Cc addresses", JSON.parse(row.cc_addresses), 0.1),
     ...(replyTo.length > 0 ? { reply_to_addresses: replyTo } : {}),
     subject: config.secrets.redact(row.subject),
     direction: isOwn && !row.received ? "outbound" : "inbound",
@@ -113,17 +127,12 @@ function headerOf({ viewer, config }: Reading, row: SeenMessage): z.output<typeo
     untrusted: isUntrusted(row),
     sender_verified: Boolean(row.sender_verified),
     automated: Boolean(row.automated),
-    attachments: partsOf(row).map(({ filename, contentType, size }, index) => ({
-      index,
-      filename: config.secrets.redact(filename),
-      content_type: contentType,
-      size,
-    })),
+    attachments: bounded("attachments", parts, 0.25),
     in_reply_to: row.in_reply_to,
     read_at: row.read_at === null ? null : isoTime(row.read_at),
     starred: Boolean(row.starred),
     archived: Boolean(row.archived),
-    warnings: JSON.parse(row.warnings),
+    warnings,
     created_at: isoTime(row.created_at),
   };
 }

@@ -1,4 +1,5 @@
 // Decides whose mailboxes a mail from outside goes to.
+
 import {
   isLocalDomain,
   isOwnersAccount,
@@ -11,34 +12,43 @@ import type { Config } from "../config/config.js";
 import { OWNER } from "../core/mail.js";
 import { findAgent } from "../store/agents.js";
 import { archiveOf } from "../store/lists.js";
+import { getMail } from "../store/mails.js";
 import { messagesWithHeaderId } from "../store/messages.js";
 import type { Db } from "../store/schema.js";
 import { withoutAlias } from "../store/threads.js";
 import type { ReadMail } from "./reading/reader.js";
 
 /**
- * An agent's own or plus address decides. Mail to the shared account goes to the agent whose mail it answers,
- * and else to the owner. `envelope` is unset when only the headers say whom it is for.
+ * An agent's own or plus address decides. Mail to the account goes to the agent whose mail it answers, and else to
+ * the owner. `envelope` is unset when only the headers say whom it is for.
  */
 export async function mailboxesFor(
   db: Db,
   config: Config,
   mail: ReadMail,
   envelope: string[] | undefined,
+  isOurs: boolean,
 ): Promise<string[]> {
-  const addresses = envelope ?? [...mail.deliveredTo, ...[...mail.to, ...mail.cc].map(({ address }) => address)];
+  const named = envelope ?? [...mail.to, ...mail.cc].map(({ address }) => address);
   const mailboxes = new Set<string>();
   let toAccount = false;
-  for (const address of addresses) {
+  for (const address of envelope ?? [...mail.deliveredTo, ...named]) {
     const found = await resolveInbound(db, config, address);
     if (!found) continue;
-    if ("agentId" in found && found.agentId === OWNER && isOwnersAccount(config, address)) toAccount = true;
+    // Delivered-To names the account even when the sender wrote only to an agent, so there it says nothing.
+    if ("agentId" in found && found.agentId === OWNER && isOwnersAccount(config, address))
+      toAccount ||= named.includes(address);
     else for (const mailbox of await expand(db, config, found, mail.subject)) mailboxes.add(mailbox);
   }
-  // Delivered-To names the account even when the sender wrote only to a plus address.
-  const named = envelope ?? [...mail.to, ...mail.cc].map(({ address }) => address);
-  const plainly = toAccount && named.some((address) => address.toLowerCase() === config.owner?.address.toLowerCase());
-  if (plainly || mailboxes.size === 0) mailboxes.add((await agentAnswered(db, mail)) ?? OWNER);
+  if (!toAccount && mailboxes.size > 0) return [...mailboxes];
+
+  const answered = isOurs ? undefined : await mailAnswered(db, mail);
+  const isMeant =
+    answered && (mail.report || !toAccount || answered.sender.toLowerCase() === config.owner?.address.toLowerCase());
+  if (!isMeant) mailboxes.add(OWNER);
+  // The agent did not write as the account, but a provider may have changed its From to that.
+  const mayBeMeant = answered && answered.id === mail.inReplyTo && !/^fwd?\s*:/i.test(mail.subject);
+  if (isMeant || mayBeMeant) mailboxes.add(answered.agentId);
   return [...mailboxes];
 }
 
@@ -53,13 +63,14 @@ async function expand(db: Db, config: Config, found: LocalName, subject: string)
   return mailboxes;
 }
 
-/** The agent that sent the nearest outside mail of those that this one refers to. */
-async function agentAnswered(db: Db, { report, inReplyTo, references }: ReadMail): Promise<string | undefined> {
+/** The nearest of our outside mails that this one refers to. */
+async function mailAnswered(db: Db, { report, inReplyTo, references }: ReadMail) {
   for (const id of [report?.originalMessageId, inReplyTo, ...references.toReversed()]) {
     const named = id ? await messagesWithHeaderId(db, await withoutAlias(db, id)) : [];
-    const sender = named.find(({ mail_id, internal }) => mail_id && !internal)?.from_agent_id;
-    const agent = sender ? await findAgent(db, sender) : undefined;
-    if (agent?.removed_at === null) return agent.id;
+    const mailId = named.find(({ mail_id, internal }) => mail_id && !internal)?.mail_id;
+    const ours = mailId ? await getMail(db, mailId) : undefined;
+    if (ours && (await findAgent(db, ours.agent_id))?.removed_at === null)
+      return { id, agentId: ours.agent_id, sender: ours.sender };
   }
   return undefined;
 }

@@ -1,7 +1,7 @@
 // A thread as one viewer sees it, oldest message first.
 import * as z from "zod";
 import { MailroomError, quote } from "../core/errors.js";
-import { cursorOf, jsonBytes, positionOf } from "../core/page.js";
+import { cursorOf, firstThatFit, jsonBytes, positionOf } from "../core/page.js";
 import { findVisible, type SeenMessage, visibleTo } from "../store/messages.js";
 import { currentThreadId, threadOfMessage } from "../store/threads.js";
 import { bracketed, messageSchema, messagesThatFit, noticeField, noticeFor, type Reading } from "./messages.js";
@@ -24,7 +24,6 @@ export interface ThreadQuery {
 }
 
 const MESSAGES_PER_PAGE = 1000;
-const MOST_PARTICIPANTS = 200;
 
 export async function readThread(reading: Reading, query: ThreadQuery): Promise<Thread> {
   const thread_id = await threadIdOf(reading, query);
@@ -41,7 +40,7 @@ export async function readThread(reading: Reading, query: ThreadQuery): Promise<
     ...JSON.parse(row.to_addresses),
     ...JSON.parse(row.cc_addresses),
   ]);
-  const participant_addresses = [...new Set<string>(everyone)].filter(Boolean).slice(0, MOST_PARTICIPANTS);
+  const participant_addresses = firstThatFit([...new Set<string>(everyone)].filter(Boolean), reading.limitBytes / 8);
   const head = { thread_id, subject: reading.config.secrets.redact(rows[0].subject), participant_addresses };
 
   const [fromSeq, offset = 0] = positionOf(query.cursor);

@@ -2,7 +2,7 @@
 import { HOUR, SECOND } from "../core/clock.js";
 import { MailroomError } from "../core/errors.js";
 import { isInCircle } from "../store/mailboxes.js";
-import { findVisible, foreignIds, repliesInThread } from "../store/messages.js";
+import { findVisible, foreignIds, repliesInThread, subjectsInThread } from "../store/messages.js";
 import type { Db } from "../store/schema.js";
 import { aliasOf } from "../store/threads.js";
 import type { Outbox } from "./outbox.js";
@@ -32,7 +32,7 @@ export async function lineageOf(
   given: { inReplyTo?: string; references: string[] },
 ): Promise<Lineage> {
   const parentId = given.inReplyTo ?? given.references.at(-1);
-  const parent = db && parentId ? await findVisible(db, agentId, parentId) : undefined;
+  const parent = db && parentId ? await findVisible(db, agentId, parentId, { deletedToo: true }) : undefined;
   const inherits = db && parent && given.inReplyTo;
   // Recipients know the parent by the id that its provider gave it, if that replaced ours.
   const inReplyTo = inherits ? ((await aliasOf(db, parent.message_id)) ?? parent.header_id) : given.inReplyTo;
@@ -57,8 +57,29 @@ export async function lineageOf(
   };
 }
 
-function taskTurnOf(subject: string): string | undefined {
-  return subject.match(/^(?:re: *)*((?:ack|result|error|cancel):[\w.-]+)/i)?.[1]?.toLowerCase();
+function taskWordsOf(subject: string): { verb?: string; id?: string } {
+  const [, verb, id] = subject.match(/^(?:re: *)*(task|escalation|ack|result|error|cancel):([\w.-]+)/i) ?? [];
+  return { verb: verb?.toLowerCase(), id };
+}
+
+/** However much was said before, a task can be taken on and ended: the first mail of each such kind is no loop. */
+async function isFirstTaskTurn(
+  db: Db,
+  threadId: string,
+  subject: string,
+  earlier: { subject: string }[],
+): Promise<boolean> {
+  const { verb = "task", id } = taskWordsOf(subject);
+  const says = (verbs: string[]) => (one: { subject: string }) => {
+    const words = taskWordsOf(one.subject);
+    return words.id === id && verbs.includes(words.verb ?? "");
+  };
+  const openings = ["task", "escalation"];
+  return (
+    !openings.includes(verb) &&
+    !earlier.some(says([verb])) &&
+    (await subjectsInThread(db, threadId)).some(says(openings))
+  );
 }
 
 /** Ends the loop of two agents thanking each other, or of an agent and an out-of-office responder. */
@@ -69,9 +90,7 @@ export async function checkReplyCap(
 ): Promise<void> {
   if (!lineage.answers || !lineage.threadId) return;
   const replies = await repliesInThread(db, lineage.threadId, origin.agentId, clock.now() - DAY);
-  // However much was said before, a task can be taken on and ended: the first mail of each such kind is no loop.
-  const turn = taskTurnOf(draft.subject);
-  if (turn && !replies.some(({ subject }) => taskTurnOf(subject) === turn)) return;
+  if (await isFirstTaskTurn(db, lineage.threadId, draft.subject, replies)) return;
   const toMachines = replies.filter(({ answers }) => answers === 2);
   const [counted, what] =
     lineage.answers === 2 && toMachines.length >= MOST_ANSWERS_TO_MACHINES

@@ -2,7 +2,7 @@
 import { causeOf, isOutside, pendingAddresses, type Recipient } from "../core/mail.js";
 import { findAgent } from "../store/agents.js";
 import { recordEvent } from "../store/events.js";
-import { joinCircle, putInInbox, shareMessage } from "../store/mailboxes.js";
+import { joinCircle, markDelivered, putInInbox } from "../store/mailboxes.js";
 import { changeMail, finishMail, recipientsOf } from "../store/mails.js";
 import { messageOfMail } from "../store/messages.js";
 import type { Db, MailRow } from "../store/schema.js";
@@ -22,7 +22,7 @@ export async function deliverLocally(tx: Db, mail: MailRow, now: number): Promis
       recipients.push({ ...recipient, status: "sent", response: "Delivered to a mailbox on this Mailroom." });
     }
   }
-  if (message.internal) await shareMessage(tx, message.seq);
+  await markDelivered(tx, message, now);
 
   if (pendingAddresses(recipients).length > 0)
     await changeMail(tx, mail.id, { route: mail.onward, recipients: JSON.stringify(recipients) });

@@ -45,7 +45,7 @@ export async function startMail(
     automated: Number(letter.autoSubmitted !== undefined),
     // An agent that borrows the owner's account is still itself to the other agents.
     from_address: agent_id === OWNER ? letter.from.address : localAddress(config, agent_id),
-    from_name: letter.from.name,
+    from_name: letter.from.name === agent_id ? "" : letter.from.name,
     to_addresses: addresses(letter.to),
     cc_addresses: addresses(letter.cc),
     reply_to_addresses: addresses(letter.replyTo),

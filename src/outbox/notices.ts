@@ -1,6 +1,6 @@
 // Tells the `notify_error` addresses of failures, in one mail for each address.
 
-import { identify } from "../agents/identity.js";
+import { identify, type Rule } from "../agents/identity.js";
 import { defaultSender } from "../config/config.js";
 import { MailroomError, toMailroomError } from "../core/errors.js";
 import { OWNER, type Route } from "../core/mail.js";
@@ -35,7 +35,8 @@ async function admitNotice(outbox: Outbox, first: NoticeRow, group: NoticeRow[])
   try {
     const { subject, body } = wordNotice(group);
     const fields = { to: [first.address], subject: config.secrets.redact(subject), body: config.secrets.redact(body) };
-    const { agentId, rules } = await identify(store.db, config, { agentId: first.agent_id });
+    const { agentId, rules: current } = await identify(store.db, config, { agentId: first.agent_id });
+    const rules: Rule[] = [...current, ...JSON.parse(first.rules)];
     const origin = {
       door: "notice" as const,
       agentId,

@@ -74,6 +74,7 @@ export async function recordEntry(outbox: Outbox, tx: Db, prepared: Prepared): P
     subject: draft.subject,
     warnings: JSON.stringify(prepared.warnings),
     notify: JSON.stringify(draft.notify),
+    rules: JSON.stringify(draft.notify.length > 0 ? (origin.rules ?? []) : []),
     dedupe_key: key,
     fingerprint: fingerprintOf(draft),
     draft_hash: "pieceHash" in content ? content.pieceHash : null,
@@ -99,6 +100,7 @@ export async function recordRefusal(
   const entry = {
     id: newId(now),
     agent_id: origin.agentId,
+    rules: "[]",
     route: origin.route,
     subject: about.subject,
     notify: JSON.stringify(about.notify),

@@ -3,7 +3,7 @@
 import { basename, join } from "node:path";
 import fs from "fs-extra";
 import type { Rule } from "../agents/identity.js";
-import { checkNotFrozen } from "../agents/quota.js";
+import { chargeQuota, checkNotFrozen } from "../agents/quota.js";
 import { ignoring } from "../core/durable.js";
 import { MailroomError } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
@@ -33,7 +33,13 @@ const OBSTACLES: Partial<Record<Status, string>> = {
 };
 
 /** Gives the id to report on, which differs only when a refused file turns out to repeat another entry. */
-export async function retryEntry(outbox: Outbox, id: string, actor: string, rules: Rule[]): Promise<string> {
+export async function retryEntry(
+  outbox: Outbox,
+  id: string,
+  actor: string,
+  rules: Rule[],
+  charged: boolean,
+): Promise<string> {
   const { store, clock } = outbox;
   checkWritable(outbox.config);
   const entry = await requireEntry(store.db, id);
@@ -42,13 +48,13 @@ export async function retryEntry(outbox: Outbox, id: string, actor: string, rule
   if (entry.mail_id === null) return admitAfresh(outbox, entry.id, actor, rules);
 
   const mail = await getMail(store.db, entry.mail_id);
-  if (mail.finished_at !== null) await requeue(outbox, mail, actor, rules);
+  if (mail.finished_at !== null) await requeue(outbox, mail, actor, rules, charged);
   else if (mail.state === "pending") await store.write((tx) => hurryMails(tx, [mail.id], clock.now()));
   store.announce();
   return entry.id;
 }
 
-async function requeue(outbox: Outbox, mail: MailRow, actor: string, rules: Rule[]): Promise<void> {
+async function requeue(outbox: Outbox, mail: MailRow, actor: string, rules: Rule[], charged: boolean): Promise<void> {
   const { store, config, clock } = outbox;
   const owed = recipientsOf(mail).filter(({ status }) => status === "failed" || status === "uncertain");
   if (owed.length === 0 || mail.content_hash === null) {
@@ -94,6 +100,7 @@ async function requeue(outbox: Outbox, mail: MailRow, actor: string, rules: Rule
         retryAfterSeconds: 5,
       });
     }
+    if (charged) await chargeQuota(tx, config.settings, mail.agent_id, { now: clock.now(), queue: false });
     await reopenMail(tx, { ...current, hold_reason: current.hold_reason ?? hold }, holdMs(outbox), {
       actor,
       at: clock.now(),

@@ -76,7 +76,8 @@ export function mailboxOperations(services: Services, caller: Caller, enqueue: E
 
     async reply(order: ReplyOrder) {
       await caller.identifyWriter();
-      return enqueue(await replyFields(reading, order));
+      const { fields, warnings } = await replyFields(reading, order);
+      return enqueue(fields, { warnings });
     },
 
     async forward(order: ForwardOrder) {

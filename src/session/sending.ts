@@ -163,7 +163,7 @@ export function sendingOperations(services: Services, caller: Caller) {
           : await identify(store.db, config, { agentId: entry.agent_id }).catch(() => undefined);
       if (!sender)
         throw new MailroomError("invalid_state", `Entry ${entry.id} cannot be retried: its agent was removed.`);
-      const retried = await retryEntry(services, entry.id, actor(), sender.rules);
+      const retried = await retryEntry(services, entry.id, actor(), sender.rules, scope !== undefined);
       keepLast(unreported, retried, MOST_UNREPORTED);
       return describeEntry(services, retried);
     },

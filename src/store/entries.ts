@@ -111,7 +111,7 @@ export async function oldestPendingAt(db: Db, agentId?: string): Promise<number 
 /** Ends one entry apart from any mail: it was refused at the door, or leaves a digest that goes on without it. */
 export async function endEntryAlone(
   tx: Db,
-  entry: Pick<EntryRow, "id" | "agent_id" | "route" | "notify" | "subject">,
+  entry: Pick<EntryRow, "id" | "agent_id" | "rules" | "route" | "notify" | "subject">,
   status: "failed" | "cancelled",
   error: string,
   act: Act,

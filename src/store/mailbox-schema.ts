@@ -56,7 +56,7 @@ export interface MailboxItems {
   message_seq: number;
   received: number;
   sent: number;
-  /** Deleted by the agent, or kept from it by the sender allow-list. */
+  /** 1 when the agent deleted it, and 2 when the sender allow-list keeps it from the agent. */
   hidden: number;
   /** Received, and neither read, archived nor hidden. */
   unread: number;

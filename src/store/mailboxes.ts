@@ -3,6 +3,8 @@ import { sql } from "kysely";
 import type { MailboxRow } from "./mailbox-schema.js";
 import type { Db } from "./schema.js";
 
+const BLOCKED = 2;
+
 const BLANK = { received: 0, sent: 0, hidden: 0, unread: 0, archived: 0, starred: 0, read_at: null };
 
 function findItem(db: Db, agentId: string, messageSeq: number): Promise<MailboxRow | undefined> {
@@ -27,23 +29,23 @@ export async function putInInbox(
   tx: Db,
   agent_id: string,
   message_seq: number,
-  how: { readAt?: number; hidden?: boolean } = {},
+  { readAt, blocked = false }: { readAt?: number; blocked?: boolean } = {},
 ): Promise<boolean> {
   const earlier = await findItem(tx, agent_id, message_seq);
-  if (earlier?.received || (earlier && how.hidden)) return false;
+  if (earlier && (blocked || (earlier.received && earlier.hidden !== BLOCKED))) return false;
   // A new row, since its place in the order of arrival is now.
   if (earlier) await tx.deleteFrom("mailbox").where("seq", "=", earlier.seq).execute();
   const state = {
     received: 1,
-    hidden: Number(Boolean(how.hidden)),
-    unread: Number(!how.hidden && !how.readAt),
-    read_at: how.readAt ?? null,
+    hidden: blocked ? BLOCKED : 0,
+    unread: Number(!blocked && !readAt),
+    read_at: readAt ?? null,
   };
   await tx
     .insertInto("mailbox")
     .values({ ...BLANK, ...state, agent_id, message_seq, sent: earlier?.sent ?? 0 })
     .execute();
-  if (!how.hidden)
+  if (!blocked)
     await tx
       .updateTable("agents")
       .set({ total_received: sql`total_received + 1` })
@@ -114,6 +116,11 @@ export async function isInCircle(db: Db, circle: string, agentId: string): Promi
   return (await query.executeTakeFirst()) !== undefined;
 }
 
-export async function shareMessage(tx: Db, seq: number): Promise<void> {
-  await tx.updateTable("messages").set({ shared: 1 }).where("seq", "=", seq).execute();
+/** To its recipients a message dates from now, however long it was held or scheduled. */
+export async function markDelivered(
+  tx: Db,
+  { seq, internal }: { seq: number; internal: number },
+  now: number,
+): Promise<void> {
+  await tx.updateTable("messages").set({ shared: internal, created_at: now }).where("seq", "=", seq).execute();
 }

@@ -56,11 +56,11 @@ async function releaseFollowers(tx: Db, id: number): Promise<void> {
     .execute();
 }
 
-/** Gives the mail its outcome. No recipient may still be pending. */
+/** Gives the mail its outcome. No recipient may still be pending. An end that someone `wanted` brings no notice. */
 export async function finishMail(
   tx: Db,
   mail: MailRow,
-  outcome: { recipients: Recipient[]; error: string | null },
+  outcome: { recipients: Recipient[]; error: string | null; wanted?: boolean },
   now: number,
 ): Promise<void> {
   const { recipients, error } = outcome;
@@ -82,6 +82,7 @@ export async function finishMail(
     .where("close_at", "is", null)
     .where("entry_id", "in", tx.selectFrom("entries").select("id").where("mail_id", "=", mail.id))
     .execute();
+  if (outcome.wanted) return;
   if (!recipients.some((recipient) => recipient.status === "failed" || recipient.status === "uncertain")) return;
   const entries = tx.selectFrom("entries").selectAll().where("mail_id", "=", mail.id).where("notify", "!=", "[]");
   for (const entry of await entries.execute())
@@ -97,7 +98,7 @@ export async function abandonMail(
   act: Act,
 ): Promise<void> {
   const recipients = recipientsOf(mail).map((recipient) => giveUpOn(recipient, status));
-  await finishMail(tx, mail, { recipients, error }, act.at);
+  await finishMail(tx, mail, { recipients, error, wanted: status === "cancelled" }, act.at);
   await recordEvent(tx, { mail_id: mail.id }, act, status, error);
 }
 

@@ -100,7 +100,7 @@ const STATE_COLUMNS = [
 ] as const;
 
 /** What is in the viewer's mailbox, and the delivered internal mail of each circle that the viewer is in. No bodies. */
-export function visibleTo(db: Db, viewer: Viewer) {
+export function visibleTo(db: Db, viewer: Viewer, { deletedToo = false } = {}) {
   const all = db
     .selectFrom("messages")
     .leftJoin("mailbox", (join) =>
@@ -109,7 +109,7 @@ export function visibleTo(db: Db, viewer: Viewer) {
     .leftJoin("mails", "mails.id", "messages.mail_id")
     .select([...HEADER_COLUMNS, ...STATE_COLUMNS]);
   if (viewer === undefined) return all;
-  return all.where(sql<boolean>`(mailbox.hidden = 0 or (mailbox.hidden is null and messages.shared = 1 and exists (
+  return all.where(sql<boolean>`(mailbox.hidden <= ${Number(deletedToo)} or (mailbox.hidden is null and messages.shared = 1 and exists (
     select 1 from circles where circles.circle = messages.circle and circles.agent_id = ${viewer})))`);
 }
 
@@ -122,8 +122,13 @@ export function isUntrusted(message: Pick<SeenMessage, "from_agent_id" | "source
   return message.from_agent_id === null || message.source === RELAYED;
 }
 
-export async function findVisible(db: Db, viewer: Viewer, messageId: string): Promise<SeenMessage | undefined> {
-  return visibleTo(db, viewer)
+export async function findVisible(
+  db: Db,
+  viewer: Viewer,
+  messageId: string,
+  how?: { deletedToo: boolean },
+): Promise<SeenMessage | undefined> {
+  return visibleTo(db, viewer, how)
     .where("messages.message_id", "=", await withoutAlias(db, messageId))
     .executeTakeFirst();
 }
@@ -134,6 +139,14 @@ export function bodyOf(db: Db, seq: number) {
     .select(["body_text", "full_text", "raw_hash"])
     .where("seq", "=", seq)
     .executeTakeFirstOrThrow();
+}
+
+export async function markVerified(tx: Db, seq: number): Promise<void> {
+  await tx.updateTable("messages").set({ sender_verified: 1 }).where("seq", "=", seq).execute();
+}
+
+export function subjectsInThread(db: Db, threadId: string) {
+  return db.selectFrom("messages").select("subject").distinct().where("thread_id", "=", threadId).execute();
 }
 
 export function messagesWithHeaderId(db: Db, headerId: string) {
@@ -149,7 +162,7 @@ export function messagesWithHeaderId(db: Db, headerId: string) {
 export async function foreignIds(db: Db, agentId: string, ids: string[]): Promise<Set<string>> {
   if (ids.length === 0) return new Set();
   const known = await db.selectFrom("messages").select("header_id").where("header_id", "in", ids).execute();
-  const seen = await visibleTo(db, agentId).where("messages.header_id", "in", ids).execute();
+  const seen = await visibleTo(db, agentId, { deletedToo: true }).where("messages.header_id", "in", ids).execute();
   return new Set(
     known.map(({ header_id }) => header_id).filter((id) => !seen.some(({ header_id }) => header_id === id)),
   );
@@ -175,7 +188,8 @@ export function matching(filter: MessageFilter) {
       .toLowerCase()
       .replace(/[\\%_]/g, "\\$&")}%`;
   const isWhole = (text: string) => /^[^@]+@[^@]+$/.test(text);
-  const { from, to, threadId, query, after, before, hasAttachments, starred } = filter;
+  const [from, to] = [filter.from, filter.to].map((text) => text?.match(/<([^<>]+)>/)?.[1] ?? text);
+  const { threadId, query, after, before, hasAttachments, starred } = filter;
   const conditions = [
     sql`1 = 1`,
     from &&

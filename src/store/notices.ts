@@ -16,7 +16,7 @@ export interface NoticeSummary {
 
 export async function queueNotices(
   tx: Db,
-  entry: Pick<EntryRow, "id" | "agent_id" | "route" | "notify" | "subject">,
+  entry: Pick<EntryRow, "id" | "agent_id" | "rules" | "route" | "notify" | "subject">,
   outcome: Omit<NoticeSummary, "subject">,
   now: number,
 ): Promise<void> {
@@ -25,7 +25,15 @@ export async function queueNotices(
     const due_at = now + (await windowFor(tx, address, now));
     await tx
       .insertInto("notices")
-      .values({ entry_id: entry.id, agent_id: entry.agent_id, route: entry.route, address, summary, due_at })
+      .values({
+        entry_id: entry.id,
+        agent_id: entry.agent_id,
+        rules: entry.rules,
+        route: entry.route,
+        address,
+        summary,
+        due_at,
+      })
       .execute();
   }
 }
@@ -48,14 +56,19 @@ export async function nextNoticeGroup(db: Db, route: Route, dueBy: number): Prom
   const untold = db.selectFrom("notices").selectAll().where("told_at", "is", null).where("route", "=", route);
   const first = await untold.where("due_at", "<=", dueBy).limit(1).executeTakeFirst();
   return first
-    ? untold.where("address", "=", first.address).where("agent_id", "=", first.agent_id).orderBy("seq").execute()
+    ? untold
+        .where("address", "=", first.address)
+        .where("agent_id", "=", first.agent_id)
+        .where("rules", "=", first.rules)
+        .orderBy("seq")
+        .execute()
     : [];
 }
 
 /** False when another process has told any of them. */
 export async function markTold(
   tx: Db,
-  { route, address, agent_id }: NoticeRow,
+  { route, address, agent_id, rules }: NoticeRow,
   group: NoticeRow[],
   now: number,
 ): Promise<boolean> {
@@ -65,6 +78,7 @@ export async function markTold(
     .where("address", "=", address)
     .where("route", "=", route)
     .where("agent_id", "=", agent_id)
+    .where("rules", "=", rules)
     .where("told_at", "is", null)
     .where("seq", "<=", group.at(-1)?.seq ?? 0)
     .executeTakeFirst();

@@ -22,6 +22,8 @@ export interface Entries {
   error: string | null;
   warnings: string;
   notify: string;
+  /** The guards of the key that it came with, which its notices meet too. */
+  rules: Generated<string>;
   /** Null when it has none, or has given it up. */
   dedupe_key: string | null;
   fingerprint: string;
@@ -140,6 +142,7 @@ export interface Notices {
   seq: Generated<number>;
   entry_id: string;
   agent_id: string;
+  rules: string;
   route: Route;
   address: string;
   summary: string;

@@ -31,8 +31,8 @@ export async function reportOnTask(session: Session, { task_id, kind, body, ...e
     throw new MailroomError("invalid_argument", `body is required when kind is ${kind}.`);
   const verb = VERBS[kind];
   const answer = async (mail: TaskMail, cc: string[], warnings: string[]) => {
-    const { to: replyTo } = await replyFields(reading, { message_id: mail.row.message_id });
-    const to = mail.row.from_agent_id === null ? replyTo : [localAddress(session.config, mail.row.from_agent_id)];
+    const { fields: reply } = await replyFields(reading, { message_id: mail.row.message_id });
+    const to = mail.row.from_agent_id === null ? reply.to : [localAddress(session.config, mail.row.from_agent_id)];
     const fields = { to, cc, subject: subjectFor(verb, mail), body: body || "Acknowledged.", ...extras };
     return {
       task_id: mail.id,

@@ -72,8 +72,10 @@ describe("internal mail", () => {
       digest_seconds: 300,
     });
     expect(subjects(await b.thread(first))).toEqual(["Now"]);
+    const after = new Date(clock.now() + 1000).toISOString();
     clock.skip(601);
     await a.flush();
+    expect(subjects(await b.wait({ after, timeout_seconds: 0 })).sort()).toEqual(["Digest", "Later"]);
     expect(subjects(await b.thread(first))).toEqual(["Now", "Later", "Digest"]);
   });
 
@@ -194,6 +196,31 @@ describe("through one shared account", () => {
       ]);
     },
   );
+});
+
+describe("mail from outside", () => {
+  test("to the owner's account reaches the owner, though it refers to an agent's mail or also names an agent", async () => {
+    const { owner, a } = await makeTeam(["a", "b"]);
+    const { message_id } = await send(a);
+    const reaches = async (fields) => (await owner.receive(fields)).agent_ids.sort();
+    expect(await reaches({ subject: "Fwd: your bot is wrong", inReplyTo: message_id })).toEqual(["owner"]);
+    expect(await reaches({ subject: "Re: Hello", inReplyTo: message_id })).toEqual(["a", "owner"]);
+    expect(await reaches({ to: "owner+billing@mailroom.test", cc: at("b") })).toEqual(["b", "owner"]);
+  });
+
+  test("is answered to all but the agent itself, and an address that takes no mail is left out with a warning", async () => {
+    const { owner, a } = await makeTeam(["a", "b"]);
+    const cc = [FROM, "owner+b@mailroom.test", at("typo"), "root@[127.0.0.1]"];
+    const { message_id } = await owner.receive({
+      messageId: "<x,y@x.test>",
+      to: at("a+orders"),
+      cc,
+      replyTo: "no-reply@x..test",
+    });
+    const reply = await a.reply({ message_id, body: "Yes", reply_all: true });
+    expect(reply.recipients.map(({ address }) => address)).toEqual(["sender@x.test", FROM, "owner+b@mailroom.test"]);
+    expect(reply.warnings.join()).toContain("typo@team.test");
+  });
 });
 
 describe("mailing lists", () => {

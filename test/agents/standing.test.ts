@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { eventually, note, open, send } from "../support/home.js";
+import { overHttp, serve } from "../support/processes.js";
 import { at, makeTeam } from "../support/team.js";
 
 const inside = note({ to: [at("b")] });
@@ -40,6 +41,14 @@ describe("quotas", () => {
     await a.flush();
     expect((await b.inbox()).unread_count).toBe(2);
     expect((await a.enqueue(inside).catch((error) => error)).retryAfterSeconds).toBeGreaterThan(23 * 3600);
+  });
+
+  test("an agent's retry counts", async () => {
+    const { a } = await makeTeam(["a"], { tiers: { active: { hourly: 2 } } });
+    const { id } = await send(a, { to: ["hangup@x.test"] });
+    await a.retry(id);
+    await a.flush();
+    await expect(a.retry(id)).rejects.toMatchObject({ code: "rate_limited" });
   });
 
   test("a digest counts once, and the owner has no quota unless one is set", async () => {
@@ -123,6 +132,16 @@ describe("the operator's commands", () => {
     ])
       await expect(owner.addAgent(id)).rejects.toThrow(why);
     await expect(owner.addAgent("c", { tier: "constructor" })).rejects.toThrow(/not a tier/);
+  });
+
+  test("a notice meets the guards of the key that asked for it", async () => {
+    const { home, smtp, command } = await makeTeam(["a"]);
+    const { api_key } = (await command("agent", "add-key", "a", "--allow", "@ok.test")).json();
+    const { url } = await serve(home, { smtp_url: smtp.url, domain: "team.test" });
+    const agent = await overHttp({ url, headers: { "X-API-Key": api_key } });
+    const { id } = await agent.call("email_enqueue", note({ to: ["refuse@ok.test"], notify_error: ["out@x.test"] }));
+    await eventually(async () => (await command("show", id)).json().audit.at(-1).kind).toBe("notice refused");
+    expect(smtp.state.rcpts).toEqual(["refuse@ok.test"]);
   });
 
   test("an agent's own guards add to the home's, and never loosen them", async () => {

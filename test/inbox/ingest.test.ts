@@ -34,6 +34,21 @@ describe("one store for all sources", () => {
     expect(copies[0].warnings.join()).toContain("same Message-ID");
   });
 
+  test("an alert that repeats with no id and no date is new mail each time", async () => {
+    const mailroom = await openReceiving(makeHome());
+    for (const id of [1, 2, 2])
+      await mailroom.ingest(`Received: by x.test id ${id}\nFrom: ups@x.test\nSubject: On battery\n\nPower is out.`);
+    expect(await inboxOf(mailroom)).toHaveLength(2);
+  });
+
+  test("blocked mail is shown when it comes again and is allowed", async () => {
+    const [home, raw] = [makeHome(), await rawMail()];
+    await (await openReceiving(home, { allow_senders: [] })).ingest(raw);
+    const mailroom = await openReceiving(home);
+    await mailroom.ingest(raw);
+    expect((await mailroom.inbox()).unread_count).toBe(1);
+  });
+
   test("our own mail that comes back to us is the same message", async () => {
     const [home, smtp] = [makeHome(), await startSmtp()];
     const mailroom = await openReceiving(home, { smtp_url: smtp.url });
@@ -124,7 +139,10 @@ describe("reply loops", () => {
     await expect(mailroom.enqueue(note({ in_reply_to: incoming.message_id }))).rejects.toMatchObject({
       code: "rate_limited",
     });
+    await mailroom.mark([incoming.message_id], { deleted: true });
+    const disguised = note({ in_reply_to: incoming.message_id, subject: "Error:1" });
+    await expect(mailroom.enqueue(disguised)).rejects.toMatchObject({ code: "rate_limited" });
     clock.skip(86_401);
-    expect((await mailroom.reply({ message_id: incoming.message_id, body: "Again" })).duplicate).toBe(false);
+    expect((await mailroom.enqueue(disguised)).thread_id).toBe(incoming.thread_id);
   });
 });

@@ -70,6 +70,16 @@ test("a full mailbox fails the mail and suppresses nobody", async () => {
   expect([(await mailroom.show(entry.id)).status, await suppressed()]).toEqual(["failed", []]);
 });
 
+test("a second copy of a bounce does not undo the retry that followed it", async () => {
+  const { mailroom } = await setUp();
+  const { id, message_id } = await send(mailroom);
+  await mailroom.ingest(bounce(message_id, "a@x.test", "5.2.2"));
+  await mailroom.retry(id);
+  await mailroom.flush();
+  await mailroom.ingest(bounce(message_id, "a@x.test", "5.2.2"));
+  expect((await mailroom.show(id)).status).toBe("sent");
+});
+
 test("word of delivery settles an uncertain mail", async () => {
   const { mailroom } = await setUp();
   const entry = await send(mailroom, { to: ["hangup@x.test"] });

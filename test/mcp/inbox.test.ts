@@ -32,6 +32,21 @@ describe("reading", () => {
     expect((await allPages(agent, "attachment_get", { message_id, index: 0 }, "text")).trim()).toBe(text);
   });
 
+  test("long lists of recipients and files leave the body its room", async () => {
+    const { receive, agent } = await setUp();
+    const many = (prefix) =>
+      Array.from({ length: 200 }, (_, n) => `${prefix}${n}${"x".repeat(55)}@${"y".repeat(60)}.test`);
+    const text = Array.from({ length: 9000 }, (_, n) => `line ${n}`).join("\n");
+    const attachments = Array.from({ length: 400 }, (_, n) => ({ filename: `file-${n}.bin`, content: "x" }));
+    const { message_id } = await receive({ to: many("t"), cc: many("c"), text, attachments });
+    expect((await allPages(agent, "email_get", { message_id }, "body_text")).trim()).toBe(text);
+    const [message] = (await agent.call("thread_get", { message_id })).messages;
+    expect([text.startsWith(message.body_text), message.warnings.join()]).toEqual([
+      true,
+      expect.stringContaining("of 200 To addresses"),
+    ]);
+  });
+
   test("hidden text is left out with a warning, and quoted history is folded until asked for", async () => {
     const { receive, agent } = await setUp();
     const html =

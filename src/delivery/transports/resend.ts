@@ -73,7 +73,7 @@ export function resendTransport(config: Config, relay: ResendRelay, store: Store
     await parcel.handOver(all("unknown", "The process stopped while it waited for Resend's reply."));
     let answer: Answer;
     try {
-      const headers = { "content-type": "application/json", "idempotency-key": `mailroom-${mail.content_hash}` };
+      const headers = { "content-type": "application/json", "idempotency-key": keyOf(mail) };
       answer = await request("/emails", { method: "POST", body, headers });
     } catch (error) {
       const cause = (error as Error).cause ?? error;
@@ -125,6 +125,11 @@ export function resendTransport(config: Config, relay: ResendRelay, store: Store
     open: async () => ({ send, release() {} }),
     close: () => stopping.abort(),
   };
+}
+
+/** A mail that Resend accepted and that is retried, as after a bounce, needs a new key to go again. */
+function keyOf({ content_hash, provider_id }: Parcel["mail"]): string {
+  return ["mailroom", content_hash, provider_id].filter(Boolean).join("-");
 }
 
 function faultOf({ status, body, retryAfterMs }: Answer, said: string): TransportFault | undefined {

@@ -21,7 +21,7 @@ create index mails_waiting_for on mails (waits_for) where waits_for is not null;
 create table entries (
   seq ${serial}, id text not null unique, agent_id text not null, door text not null, route text not null,
   mail_id bigint references mails (id), status text not null, subject text not null, error text,
-  warnings text not null, notify text not null, dedupe_key text, fingerprint text not null,
+  warnings text not null, notify text not null, rules text not null default '[]', dedupe_key text, fingerprint text not null,
   draft_hash text, blob_hashes text not null, written_at double precision not null, receipt text,
   created_at bigint not null
 );
@@ -72,7 +72,7 @@ create table transports (
 );
 
 create table notices (
-  seq ${serial}, entry_id text not null, agent_id text not null, route text not null, address text not null, summary text not null,
+  seq ${serial}, entry_id text not null, agent_id text not null, rules text not null, route text not null, address text not null, summary text not null,
   due_at bigint not null, told_at bigint
 );
 create index notices_due on notices (told_at, route, due_at);
