@@ -3,9 +3,10 @@ import { Hono } from "hono";
 import { consoleRoutes } from "../console/routes.js";
 import { MailroomError, messageOf, toMailroomError } from "../core/errors.js";
 import type { Runtime } from "../mailroom.js";
-import { loadTools } from "../mcp/toolsets.js";
+import { openTools } from "../mcp/toolsets.js";
 import { metrics, readiness } from "../operator/probes.js";
 import { checkHostAndOrigin, refuse } from "./guards.js";
+import { createKeylessDoor } from "./keyless.js";
 import { createMcpEndpoint } from "./mcp-endpoint.js";
 import { createRateLimits } from "./rate-limits.js";
 import { openApiDocument } from "./rest/openapi.js";
@@ -18,7 +19,9 @@ export async function createApp(runtime: Runtime, ownerKey: string | undefined, 
   const { settings, secrets } = runtime.config;
   const issuer = settings.auth_issuer;
   const oauth = issuer ? (await import("./oauth.js")).createOAuth(runtime, issuer, ownUrl) : undefined;
-  const mcp = createMcpEndpoint(runtime, await loadTools(settings));
+  const tools = await openTools(runtime);
+  const mcp = createMcpEndpoint(runtime, tools);
+  const keyless = createKeylessDoor(runtime, tools);
   const limits = createRateLimits(runtime);
   const nothingHere = new MailroomError(
     "not_found",
@@ -37,7 +40,7 @@ export async function createApp(runtime: Runtime, ownerKey: string | undefined, 
   // With the resource's path after it, or without.
   app.get("/.well-known/oauth-protected-resource/*", (c) => (oauth ? c.json(oauth.metadata()) : c.notFound()));
 
-  app.use(requireVisitor);
+  app.use(keyless.admit, requireVisitor);
   app.get("/metrics", ownerOnly, () => metrics(runtime));
   app.all("/mcp", (c) => mcp.handle(c.req.raw, c.var.visitor));
   app.route("/", restRoutes(runtime));
@@ -52,5 +55,5 @@ export async function createApp(runtime: Runtime, ownerKey: string | undefined, 
       new MailroomError(code, secrets.redact(message), { retryable }),
     );
   });
-  return { app, mcp };
+  return { app, endCalls: () => Promise.all([mcp.close(), keyless.close()]) };
 }

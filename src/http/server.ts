@@ -10,7 +10,7 @@ import { createApp } from "./app.js";
 /** With no key, anyone who can connect is the owner. */
 export async function listen(runtime: Runtime, key: string | undefined) {
   const { settings } = runtime.config;
-  const { app, mcp } = await createApp(runtime, key, () => url);
+  const { app, endCalls } = await createApp(runtime, key, () => url);
   const server = createAdaptorServer({ fetch: app.fetch, overrideGlobalObjects: false }) as Server;
   await new Promise<void>((resolve, reject) =>
     server.once("error", reject).listen(settings.port, settings.host, resolve),
@@ -30,7 +30,7 @@ export async function listen(runtime: Runtime, key: string | undefined) {
     url,
     async close(): Promise<void> {
       const closed = new Promise((resolve) => server.close(resolve));
-      await mcp.close();
+      await endCalls();
       // The last answers get a moment to leave.
       const timer = setTimeout(() => server.closeAllConnections(), 200);
       await closed;

@@ -1,12 +1,13 @@
 // The tools that Mailroom offers, as they are published and as they are run.
 import * as z from "zod";
-import type { Settings } from "../config/schema.js";
+import { NOBODY } from "../community/nobody.js";
+import { type Settings, variableOf } from "../config/schema.js";
 import { MailroomError, messageOf, quote, toMailroomError } from "../core/errors.js";
 import { readInput } from "../core/input.js";
 import { checkDepth, isObject, type JsonObject } from "../core/json.js";
 import { didYouMean } from "../core/nearest.js";
 import { shrunk } from "../core/page.js";
-import type { Call, ContentBlock, Tool } from "./tool.js";
+import { answersWithoutKey, type Call, type ContentBlock, type Tool } from "./tool.js";
 
 export const INSTRUCTIONS = `Mailroom sends email through a durable outbox, and receives it.
 1. email_enqueue saves a mail, and it is sent in the background. Give an idempotency_key, so that repeating a call is safe.
@@ -67,8 +68,9 @@ export async function runTool(
   const attached: ContentBlock[] = [];
   const call: Call = { ...lent, attach: (block) => attached.push(block) };
   try {
-    await call.session.caller.identify();
     const tool = tools.find((known) => known.name === name);
+    if (call.session.caller.agentId !== NOBODY) await call.session.caller.identify();
+    else if (!tool || !answersWithoutKey(tool, settings)) throw needsKey(name, tool);
     if (!tool)
       throw new MailroomError(
         "not_found",
@@ -89,6 +91,14 @@ export async function runTool(
     if (error.code === "internal_error") log.error({ tool: name, stack: (thrown as Error)?.stack }, messageOf(thrown));
     return errorResult({ ...error.toJSON(), message: secrets.redact(error.message).slice(0, 4000) });
   }
+}
+
+function needsKey(name: string, tool: Tool | undefined): MailroomError {
+  const or = tool?.withoutKey ? `, or to set ${variableOf(tool.withoutKey)}` : "";
+  return new MailroomError(
+    "unauthorized",
+    `${quote(name)} is not open to a caller with no key. Connect with one as "Authorization: Bearer KEY". Ask the operator for a key${or}.`,
+  );
 }
 
 export function errorResult(error: object): ToolResult {

@@ -7,7 +7,7 @@ import { messageOf } from "../core/errors.js";
 import type { Runtime } from "../mailroom.js";
 import { errorResult, requestTooLarge } from "./catalogue.js";
 import { createMcpServer } from "./server.js";
-import { loadTools } from "./toolsets.js";
+import { openTools } from "./toolsets.js";
 
 const EDGE_BYTES = 512;
 
@@ -15,7 +15,7 @@ const EDGE_BYTES = 512;
 export async function serveStdio(runtime: Runtime, agentId: string) {
   const { settings } = runtime.config;
   const limit = settings.max_request_mb * MEGABYTE;
-  const client = createMcpServer(runtime, await loadTools(settings), "stdio", { agentId });
+  const client = createMcpServer(runtime, await openTools(runtime), "stdio", { agentId });
   await client.session.caller.identify();
   const lines = new PassThrough({ objectMode: true });
   const transport = new StdioServerTransport(lines, process.stdout, { maxBufferSize: limit + 1 });

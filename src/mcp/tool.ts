@@ -1,5 +1,6 @@
 // A tool is plain data, free of any SDK's types.
 import type * as z from "zod";
+import type { Settings } from "../config/schema.js";
 import type { Session } from "../session/session.js";
 
 export type ContentBlock =
@@ -28,11 +29,17 @@ export interface Tool<Input extends z.ZodObject = z.ZodObject, Output extends z.
   annotations: { readOnlyHint: boolean; destructiveHint: boolean; idempotentHint: boolean; openWorldHint: boolean };
   /** Set when a tool that is not read-only still serves a read-only caller, by leaving out its change. */
   servesReaders?: true;
+  /** The setting that lets a caller with no key use it. Unset when none does. */
+  withoutKey?: "public_tools" | "open_registration";
   handler(args: z.output<Input>, call: Call): Promise<z.input<Output>>;
 }
 
 export function defineTool<Input extends z.ZodObject, Output extends z.ZodObject>(tool: Tool<Input, Output>): Tool {
   return tool as unknown as Tool;
+}
+
+export function answersWithoutKey({ withoutKey }: Tool, settings: Settings): boolean {
+  return withoutKey !== undefined && settings[withoutKey];
 }
 
 export const READS = { readOnlyHint: true, destructiveHint: false, idempotentHint: true, openWorldHint: false };
