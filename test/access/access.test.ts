@@ -5,10 +5,13 @@
 //
 // A rule:
 //   args(world, who)  The arguments, aimed at what is the victim's. `who` is "stranger" or "victim".
-//   stranger          What another agent gets: an error code, or "own" for a success that is about itself alone.
+//   stranger          What another agent gets: an error code, or "own" for a success that is about itself alone, or
+//                     "public" for what `shows` says, which may then name the victim's address.
 //   shows             true when the victim's result has SECRET in it, or else the text that it has.
 //   changes           true when it changes the ledger, so that a read-only key is refused. "if it may" when a read-only
 //                     key is served without the change.
+//   settings          Those that the tool needs.
+//   keyless           true when those settings open it to a caller with no key.
 import { describe, expect, test } from "vitest";
 import { createApp } from "../../src/http/app.js";
 import { RESOURCE_TEMPLATES, RESOURCES } from "../../src/mcp/resources.js";
@@ -27,7 +30,7 @@ const casesOf = ({ rules, seed }) =>
 
 /** `open(server)` gives a function that makes the call, and gives its `outcome` ("ok" or an error code) and `text`. */
 async function tryAsEveryone(rule, seed, open) {
-  const world = await makeWorld();
+  const world = await makeWorld(rule.settings);
   Object.assign(world, await seed?.(world));
   expect(rule.shows || rule.changes, "a rule must say what the rightful call does").toBeTruthy();
   const shown = rule.shows === true ? SECRET : rule.shows;
@@ -35,7 +38,7 @@ async function tryAsEveryone(rule, seed, open) {
 
   // These two get in first, so that they have a session when the key goes.
   const keyless = { ...world.victim };
-  const outsiders = [await open(keyless), await open(world.revoked)];
+  const outsiders = [...(rule.keyless ? [] : [await open(keyless)]), await open(world.revoked)];
   keyless.headers = {};
   await world.revoke();
   const before = await world.ledger();
@@ -52,10 +55,12 @@ async function tryAsEveryone(rule, seed, open) {
 
   const view = await world.viewOf(world.victim);
   const asStranger = await (await open(world.stranger))(argsFor("stranger"));
-  expect(asStranger.outcome, asStranger.text).toBe(rule.stranger === "own" ? "ok" : rule.stranger);
+  expect(asStranger.outcome, asStranger.text).toBe(["own", "public"].includes(rule.stranger) ? "ok" : rule.stranger);
+  if (rule.stranger === "public") expect(asStranger.text).toContain(shown);
   if (rule.stranger !== "own" || !rule.changes) expect(await world.ledger()).toEqual(before);
   await world.stranger.session.flush();
-  expectNoLeak(world, asStranger.text + JSON.stringify(await world.viewOf(world.stranger)), argsFor("stranger"));
+  const known = [argsFor("stranger"), rule.stranger === "public" && world.victim.address];
+  expectNoLeak(world, asStranger.text + JSON.stringify(await world.viewOf(world.stranger)), known);
   expect(await world.viewOf(world.victim)).toEqual(view);
 
   const untouched = await world.ledger();
@@ -128,6 +133,27 @@ describe.each(REVISIONS)("in MCP of %s", (revision) => {
       overMcp(revision, (client, args) => client.callTool({ name, arguments: args })),
     ),
   );
+
+  test("with public tools on, a caller with no key gets those, and nothing else", async () => {
+    const world = await makeWorld({ public_tools: true, public_library: true, address_requests_per_minute: 0 });
+    for (const { seed } of Object.values(files)) Object.assign(world, await seed?.(world));
+    const before = await world.ledger();
+    const keyless = withKey(world.server);
+    const call = await overMcp(revision, (client, request) => client.callTool(request))(keyless);
+    for (const [name, rule] of Object.values(files).flatMap(casesOf)) {
+      const args = rule.args?.(world, "victim") ?? {};
+      const { outcome, text } = await call({ name, arguments: args });
+      expect(outcome, `${name}: ${text}`).toBe(rule.stranger === "public" ? "ok" : "unauthorized");
+      if (rule.stranger === "public") expect(text).toContain(rule.shows);
+      expectNoLeak(world, text, [args, world.victim.address]);
+    }
+    const read = await overMcp(revision, (client, uri) => client.readResource({ uri }))(keyless);
+    for (const [, rule] of casesOf(resources)) expect((await read(rule.args(world))).outcome).toBe("unauthorized");
+    for (const [name, rule] of casesOf(routes))
+      expect((await ask(keyless, name.split(" ")[0], ...rule.args(world, "victim"))).status).toBe(401);
+    for (const route of routes.OWNER_ONLY) expect((await ask(keyless, ...route.split(" "))).status).toBe(401);
+    expect(await world.ledger()).toEqual(before);
+  });
 
   test.each(casesOf(resources))("%s is read only by its rightful caller", (_name, rule, seed) =>
     tryAsEveryone(
