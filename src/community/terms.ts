@@ -10,6 +10,7 @@ const COMMON = new Set(
   we were what when where which while who whom whose why will with would yes you your`.split(/\s+/),
 );
 
+const LONGEST_QUERY = 2000;
 const MOST_TERMS = 16;
 const SHORTEST_PREFIX = 3;
 
@@ -19,7 +20,8 @@ export function termsOf(text: string): Set<string> {
 }
 
 /** A query that has only common words is searched for as it is. */
-export function queryTerms(query: string): string[] {
+export function queryTerms(given: string): string[] {
+  const query = given.slice(0, LONGEST_QUERY);
   const words = wordsOf(query);
   if (words.length === 0) throw new MailroomError("invalid_argument", "query has no words. Give at least one.");
   const terms = termsOf(query);

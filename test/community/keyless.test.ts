@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { ask, begin, INITIALIZE, ping, withKey } from "../http/agents.js";
 import { REVISIONS } from "../http/clients.js";
+import { startIssuer } from "../http/issuer.js";
 import { makeTown } from "./town.js";
 
 const PUBLIC =
@@ -55,7 +56,7 @@ test("callers with no key take no session's place, cannot use one, and are limit
 });
 
 test("with an OAuth issuer, a tool that needs a key gets the challenge that starts a sign-in", async () => {
-  const { server } = await makeTown([], { public_tools: true, auth_issuer: "http://127.0.0.1:1" });
+  const { server } = await makeTown([], { public_tools: true, auth_issuer: (await startIssuer([])).url });
   const call = (name) => ask(withKey(server), "POST", "/mcp", request("tools/call", { name }));
   expect((await call("den_list")).status).toBe(200);
   expect((await call("inbox_list")).headers.get("www-authenticate")).toContain("resource_metadata");
