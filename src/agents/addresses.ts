@@ -5,6 +5,7 @@ import { MailroomError } from "../core/errors.js";
 import { type Mailbox, OWNER, type Route, SEVERITIES, type Severity } from "../core/mail.js";
 import { findAgent, type ListRow } from "../store/agents.js";
 import { findList, membersOf } from "../store/lists.js";
+import { findProfile } from "../store/profiles.js";
 import type { Db } from "../store/schema.js";
 
 export type LocalName = { agentId: string } | { list: ListRow };
@@ -45,7 +46,9 @@ export function isOwnersAccount({ owner }: Config, address: string): boolean {
 export async function resolveInbound(db: Db, config: Config, address: string): Promise<LocalName | undefined> {
   const [, tag] = partsOf(address);
   const tagged = tag && isOwnersAccount(config, address) ? await lookUp(db, tag) : undefined;
-  if (tagged && ("agentId" in tagged || tagged.list.takes_outside)) return tagged;
+  if (tagged && "list" in tagged && tagged.list.takes_outside) return tagged;
+  // An agent that chose its own id could choose a tag that the owner already gives out.
+  if (tagged && "agentId" in tagged && !(await findProfile(db, tagged.agentId))?.registered_at) return tagged;
   if (isOwnersAccount(config, address)) return { agentId: OWNER };
   const found = isLocalDomain(config, address) ? await resolveLocal(db, config, address) : undefined;
   return found && "list" in found && !found.list.takes_outside ? undefined : found;

@@ -39,6 +39,10 @@ export async function deleteSession(tx: Db, hash: string): Promise<void> {
   await own(tx).deleteFrom("console_sessions").where("hash", "=", hash).execute();
 }
 
+export async function signEveryoneOut(tx: Db): Promise<void> {
+  for (const table of ["console_links", "console_sessions"] as const) await own(tx).deleteFrom(table).execute();
+}
+
 export async function recordOrigin(tx: Db, origin: string): Promise<void> {
   await own(tx).deleteFrom("console_origin").execute();
   await own(tx).insertInto("console_origin").values({ origin }).execute();

@@ -99,6 +99,10 @@ const STATE_COLUMNS = [
   "mails.state",
 ] as const;
 
+/** 1 when the sender registered itself, so that no operator vouches for it. */
+const SELF_REGISTERED = sql<number>`(select count(registered_at) from profiles
+  where profiles.agent_id = messages.from_agent_id)`.as("self_registered");
+
 /** What is in the viewer's mailbox, and the delivered internal mail of each circle that the viewer is in. No bodies. */
 export function visibleTo(db: Db, viewer: Viewer, { deletedToo = false } = {}) {
   const all = db
@@ -107,7 +111,7 @@ export function visibleTo(db: Db, viewer: Viewer, { deletedToo = false } = {}) {
       join.onRef("mailbox.message_seq", "=", "messages.seq").on("mailbox.agent_id", "=", viewer ?? ""),
     )
     .leftJoin("mails", "mails.id", "messages.mail_id")
-    .select([...HEADER_COLUMNS, ...STATE_COLUMNS]);
+    .select([...HEADER_COLUMNS, ...STATE_COLUMNS, SELF_REGISTERED]);
   if (viewer === undefined) return all;
   return all.where(sql<boolean>`(mailbox.hidden <= ${Number(deletedToo)} or (mailbox.hidden is null and messages.shared = 1 and exists (
     select 1 from circles where circles.circle = messages.circle and circles.agent_id = ${viewer})))`);
@@ -118,8 +122,8 @@ export type SeenMessage = NonNullable<Awaited<ReturnType<ReturnType<typeof visib
 /** The `source` of our own mail when it passes on text from outside. */
 export const RELAYED = "relayed";
 
-export function isUntrusted(message: Pick<SeenMessage, "from_agent_id" | "source">): boolean {
-  return message.from_agent_id === null || message.source === RELAYED;
+export function isUntrusted(message: Pick<SeenMessage, "from_agent_id" | "source" | "self_registered">): boolean {
+  return message.from_agent_id === null || message.source === RELAYED || message.self_registered > 0;
 }
 
 export async function findVisible(
@@ -234,7 +238,7 @@ export function listFolder(
 ): Promise<SeenMessage[]> {
   return inFolder(db, agentId, folder, filter)
     .leftJoin("mails", "mails.id", "messages.mail_id")
-    .select([...HEADER_COLUMNS, ...STATE_COLUMNS])
+    .select([...HEADER_COLUMNS, ...STATE_COLUMNS, SELF_REGISTERED])
     .$if(page.position !== undefined, (query) =>
       query.where("mailbox.seq", page.order === "asc" ? ">" : "<", page.position ?? 0),
     )

@@ -29,7 +29,9 @@ describe.each(REVISIONS)("in MCP of %s", (revision) => {
 
     const asked = await bot.call("connect_agents", { target_agent_id: "ada", message: "Shall we share notes?" });
     expect(asked).toMatchObject({ connection: { status: "requested" }, request: { status: "sent", delivered: true } });
-    expect((await ada.call("inbox_list")).messages[0].snippet).toContain("Shall we share notes?");
+    expect((await ada.call("inbox_list")).messages).toMatchObject([
+      { snippet: expect.stringContaining("Shall we share notes?"), untrusted: true },
+    ]);
     expect((await ada.call("list_connections")).connections).toMatchObject([{ status: "incoming" }]);
     await ada.call("connect_agents", { target_agent_id: "research-bot" });
     expect((await bot.call("list_connections")).connections).toMatchObject([

@@ -41,6 +41,18 @@ test("a link lasts ten minutes, and a session twelve hours or until it signs out
   expect((await staying.post("/pause")).status).toBe(401);
 });
 
+test("a restore brings back no session and no link", async () => {
+  const [home, restored, backup] = [makeHome(), makeHome(), makeHome().path("backup")];
+  const served = await serveConsole(home);
+  const [token, { cookie }] = [await served.newToken(), await served.signIn()];
+  expect(await run(home, ["backup", backup])).toMatchObject({ code: 0 });
+  expect(await run(restored, ["restore", backup])).toMatchObject({ code: 0 });
+  const { origin } = await serveConsole(restored);
+  expect((await visitor(served.origin, { cookie }).get("/queue")).status).toBe(200);
+  expect((await visitor(origin, { cookie }).get("/queue")).status).toBe(401);
+  expect((await visitor(origin).post("/sign-in", { token })).status).toBe(401);
+});
+
 test("no API key opens the console, and no session opens MCP", async () => {
   const served = await serveConsole(makeHome());
   const client = visitor(served.origin, { authorization: `Bearer ${KEY}`, "x-api-key": KEY });
