@@ -26,6 +26,10 @@ export interface Rule {
   outside?: boolean;
 }
 
+export function restricts({ allow, approval, outside }: Rule): boolean {
+  return (allow ?? approval ?? outside) !== undefined;
+}
+
 export interface Identity {
   agentId: string;
   agent: AgentRow;

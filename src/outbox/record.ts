@@ -1,5 +1,6 @@
 // The second half of admission: the rows of an entry, all in one transaction.
 
+import { restricts } from "../agents/identity.js";
 import { chargeQuota, checkNotFrozen } from "../agents/quota.js";
 import type { Letter } from "../compose/letter.js";
 import { accountOf } from "../config/account.js";
@@ -74,7 +75,7 @@ export async function recordEntry(outbox: Outbox, tx: Db, prepared: Prepared): P
     subject: draft.subject,
     warnings: JSON.stringify(prepared.warnings),
     notify: JSON.stringify(draft.notify),
-    rules: JSON.stringify(draft.notify.length > 0 ? (origin.rules ?? []) : []),
+    rules: JSON.stringify(draft.notify.length > 0 ? (origin.rules ?? []).filter(restricts) : []),
     dedupe_key: key,
     fingerprint: fingerprintOf(draft),
     draft_hash: "pieceHash" in content ? content.pieceHash : null,
