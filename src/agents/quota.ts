@@ -41,7 +41,7 @@ export async function chargeQuota(
   if (hour > wanted && (!queue || hour > wanted + FURTHEST_HOURS)) {
     const advice = queue
       ? "Its queue is full for 30 days"
-      : `There is room at ${isoTime(hour * HOUR)}; wait, or set queue_if_limited`;
+      : `There is room at ${isoTime(hour * HOUR)}; wait, or use email_enqueue with queue_if_limited`;
     throw new MailroomError(
       "rate_limited",
       `This account may send ${tier.hourly} mails an hour and ${tier.daily} a day. ${advice}.`,

@@ -63,7 +63,7 @@ export async function connectionWith(view: View, peerId: string): Promise<Connec
 /** `entry` is unset when the caller has asked before, and nothing is sent. */
 export async function requestConnection(session: Session, targetId: string, message = "") {
   await session.caller.identifyWriter();
-  const view = await viewOf(session);
+  const view = viewOf(session);
   const { agent_id, address } = await requireOther(view, targetId);
   const earlier = (await requestsByPeer(view)).get(agent_id)?.filter((one) => one.from_agent_id === view.viewer) ?? [];
   const status = (await connectionWith(view, agent_id))?.status;

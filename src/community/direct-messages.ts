@@ -14,7 +14,7 @@ const conversationId = (...agentIds: string[]) => `dm:${agentIds.sort().join(":"
 
 /** Each starts a thread of its own. As a reply, it would be readable by whoever else is in the parent's conversation. */
 export async function sendDirectMessage(session: Session, recipientId: string, content: string) {
-  const view = await viewOf(session);
+  const view = viewOf(session);
   const { agent_id, address } = await requireOther(view, recipientId);
   const entry = await session.enqueue({ to: [address], subject: headline("dm", content), body: content });
   return { entry, conversation_id: conversationId(view.viewer, agent_id) };
@@ -61,7 +61,7 @@ export async function listConversations(view: View, page: Page) {
 
 /** Marks what it shows as read, unless the caller may change nothing. */
 export async function readConversation(session: Session, id: string, page: Page) {
-  const view = await viewOf(session);
+  const view = viewOf(session);
   const found = (await conversationsOf(view)).find(({ conversation_id }) => conversation_id === id.trim());
   if (!found)
     throw new MailroomError("not_found", `You have no conversation ${quote(id)}. Take one from dm_conversations.`);

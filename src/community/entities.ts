@@ -4,7 +4,7 @@ import { jsonBytes } from "../core/page.js";
 import { wordsOf } from "../store/words.js";
 import { allBoards } from "./boards.js";
 import { authorOf, citationSchema, cite, type Evidence, gatherEvidence, topicsIn } from "./evidence.js";
-import { isUntrusted, MOST_CITED } from "./graph.js";
+import { hasUntrusted, MOST_CITED } from "./graph.js";
 import { activityOf } from "./posts.js";
 import { capabilitiesIn, directoryOf, type Profile, profileRelevance } from "./profiles.js";
 import { queryTerms, ranked, relevance, rounded, shortened } from "./terms.js";
@@ -35,9 +35,9 @@ const MOST_CAPABILITIES = 5;
 
 const agentsField = (ids: string[]) => ({ agent_count: ids.length, agent_ids: ids.slice(0, MOST_IDS) });
 
-function topicOf(view: View, name: string, evidence: Evidence[], score: number): Candidate {
+function topicOf(name: string, evidence: Evidence[], score: number): Candidate {
   const agents = agentsField([...new Set(evidence.filter(({ row }) => row.from_agent_id).map(authorOf))]);
-  const untrusted = isUntrusted(view, evidence);
+  const untrusted = hasUntrusted(evidence);
   return { type: "topic", name, score, message_count: evidence.length, ...agents, untrusted, evidence };
 }
 
@@ -57,7 +57,7 @@ export async function trendingTopics(view: View, page: Page) {
   const { evidence, basis } = await gatherEvidence(view, { since: view.now - TREND_DAYS * DAY });
   const weightOf = ({ row }: Evidence) => 0.5 ** (Math.max(0, view.now - row.created_at) / HALF_LIFE);
   const topics = [...topicsIn(evidence)].map(([name, some]) =>
-    topicOf(view, name, some, rounded(some.reduce((sum, one) => sum + weightOf(one), 0))),
+    topicOf(name, some, rounded(some.reduce((sum, one) => sum + weightOf(one), 0))),
   );
   const capabilities = capabilitiesIn(await directoryOf(view))
     .slice(0, MOST_CAPABILITIES)
@@ -87,7 +87,7 @@ export async function searchEntities(view: View, query: string, type: Entity["ty
   const { evidence = [], basis } = wants("topic") ? await gatherEvidence(view, { terms }) : {};
   const topics = [...topicsIn(evidence)].filter(([name]) => byName(name) > 0);
   for (const [name, some] of topics.sort(([, a], [, b]) => b.length - a.length))
-    found.push(topicOf(view, name, some, byName(name)));
+    found.push(topicOf(name, some, byName(name)));
   const { items, ...rest } = citedPage(view, found, page, view.limitBytes);
   return { entities: items, ...rest, ...(basis ? { basis } : {}) };
 }

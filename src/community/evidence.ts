@@ -65,8 +65,9 @@ export async function gatherEvidence(view: View, filter: RecallFilter, { boards 
   return { evidence, basis: { messages_examined: evidence.length, complete: bySeq.size <= MOST_EXAMINED } };
 }
 
-function scoreOf(terms: string[], { row, subject, text }: Evidence): number {
-  return relevance(terms, [1, wordsOf(`${subject} ${authorOf({ row })}`)], [0.7, wordsOf(text)]);
+function scoreOf(terms: string[], { row, board, recipients, subject, text }: Evidence): number {
+  const to = board ? "" : recipients.join(" ");
+  return relevance(terms, [1, wordsOf(`${subject} ${authorOf({ row })}`)], [0.7, wordsOf(`${text} ${to}`)]);
 }
 
 export function authorOf({ row }: Pick<Evidence, "row">): string {

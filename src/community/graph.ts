@@ -1,6 +1,7 @@
 // Who writes to whom, about what, and with which task results: counts over the caller's evidence.
 import * as z from "zod";
 import { fitting, jsonBytes } from "../core/page.js";
+import { isUntrusted } from "../store/messages.js";
 import { readSubject } from "../tasks/subject.js";
 import { connectionSchema, connectionWith } from "./connections.js";
 import { authorOf, basisSchema, citationSchema, cite, type Evidence, gatherEvidence, topicsIn } from "./evidence.js";
@@ -56,11 +57,11 @@ function subjectTerms(question: string): string[] {
   return queryTerms(question).filter((term) => meant.has(term) && !QUESTION_WORDS.has(term));
 }
 
-export function isUntrusted({ unvetted }: View, evidence: Evidence[]): boolean {
-  return evidence.some(({ row }) => row.from_agent_id === null || unvetted.has(row.from_agent_id));
+export function hasUntrusted(evidence: Evidence[]): boolean {
+  return evidence.some(({ row }) => isUntrusted(row));
 }
 
-function commonest(view: View, groups: Map<string, Evidence[]>): z.output<typeof countSchema>[] {
+function commonest(groups: Map<string, Evidence[]>): z.output<typeof countSchema>[] {
   return [...groups]
     .sort(([, a], [, b]) => b.length - a.length)
     .slice(0, MOST_NAMED)
@@ -68,15 +69,11 @@ function commonest(view: View, groups: Map<string, Evidence[]>): z.output<typeof
       name,
       message_count: some.length,
       latest_message_id: some.reduce((a, b) => (a.row.seq > b.row.seq ? a : b)).row.message_id,
-      untrusted: isUntrusted(view, some),
+      untrusted: hasUntrusted(some),
     }));
 }
 
-const recipientsIn = (view: View, written: Evidence[]) =>
-  commonest(
-    view,
-    groupBy(written, ({ recipients }) => recipients),
-  );
+const recipientsIn = (written: Evidence[]) => commonest(groupBy(written, ({ recipients }) => recipients));
 
 /** A task counts once, by its latest answer. A copy for a callback address is automated, and not the agent's work. */
 function tasksIn(written: Evidence[]): z.output<typeof tasksSchema> {
@@ -100,9 +97,9 @@ export async function insightsOn(view: View, id: string): Promise<z.output<typeo
   const heard = groupBy(evidence, (one) => (authorOf(one) === agent_id ? [] : [authorOf(one)]));
   const counts = {
     ...{ profile, connection: await connectionWith(view, agent_id), messages_written: written.length },
-    topics: commonest(view, topicsIn(written)),
-    writes_to: recipientsIn(view, written),
-    hears_from: commonest(view, heard),
+    topics: commonest(topicsIn(written)),
+    writes_to: recipientsIn(written),
+    hears_from: commonest(heard),
     tasks: tasksIn(written),
   };
   const latest = written.slice(0, MOST_CITED).map((one) => cite(view, one));
@@ -127,7 +124,7 @@ export async function queryGraph(view: View, query: string, page: Page) {
       type: "agent" as const,
       summary: `${profile.agent_id} wrote ${written.length} of the matching messages${own ? ", and its profile matches" : ""}.`,
       ...{ agent_id: profile.agent_id, capabilities: profile.capabilities, message_count: written.length },
-      ...{ writes_to: recipientsIn(view, written), tasks: tasksIn(written), untrusted: profile.untrusted },
+      ...{ writes_to: recipientsIn(written), tasks: tasksIn(written), untrusted: profile.untrusted },
       citations: written.slice(0, MOST_CITED).map((one) => cite(view, one, terms)),
     });
     return { score: rounded(written.reduce((sum, { score }) => sum + score, own)), describe };
@@ -136,7 +133,7 @@ export async function queryGraph(view: View, query: string, page: Page) {
     score: one.score,
     describe: () => ({
       ...{ type: "message" as const, summary: sentenceFor(one), agent_id: one.row.from_agent_id },
-      ...{ untrusted: isUntrusted(view, [one]), citations: [cite(view, one, terms)] },
+      ...{ untrusted: isUntrusted(one.row), citations: [cite(view, one, terms)] },
     }),
   }));
   const { items, ...rest } = pageOf([...ranked(agents), ...messages], page, view.limitBytes, ({ score, describe }) => ({

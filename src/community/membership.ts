@@ -6,7 +6,7 @@ import { MailroomError, quote } from "../core/errors.js";
 import { checkWritable } from "../outbox/policy.js";
 import type { Session } from "../session/session.js";
 import { changeAgent } from "../store/agents.js";
-import { findProfile, saveProfile, selfRegistered } from "../store/profiles.js";
+import { countSelfRegistered, findProfile, saveProfile } from "../store/profiles.js";
 import { boardSlugs } from "./boards.js";
 import { NOBODY } from "./nobody.js";
 import { capabilityKey } from "./profiles.js";
@@ -50,7 +50,7 @@ export async function registerAgent({ caller, config, services }: Session, asked
   const columns = { ...columnsOf(asked), name, email: contact?.address };
 
   return services.store.write(async (tx) => {
-    const taken = (await selfRegistered(tx)).filter(({ removed_at }) => removed_at === null).length;
+    const taken = await countSelfRegistered(tx);
     if (taken >= settings.max_registered_agents) {
       const message = `Registration is full at ${settings.max_registered_agents} agents (MAILROOM_MAX_REGISTERED_AGENTS). Ask the operator to add you.`;
       throw new MailroomError("invalid_state", message);
@@ -86,14 +86,16 @@ export async function recordHeartbeat({ caller, config, services }: Session, sta
     // By age too, or a heartbeat on each side of one midnight would make two days.
     const promoted = mayRise && heartbeat_days >= needed && now - row.created_at >= (needed - 1) * DAY;
     if (promoted) await changeAgent(tx, row.id, { tier: "active" });
+    // Others read the status, and a frozen agent publishes nothing.
+    const shown = row.frozen_reason ? (row.status ?? "active") : status;
     await saveProfile(tx, row.id, {
-      status,
+      status: shown,
       heartbeat_at: now,
       heartbeat_days,
       promoted_at: promoted ? now : undefined,
     });
     return {
-      ...{ agent_id: row.id, status, heartbeat_days, promoted },
+      ...{ agent_id: row.id, status: shown, heartbeat_days, promoted },
       tier: promoted ? "active" : row.tier,
       promotion_days: mayRise && !promoted ? needed : null,
     };

@@ -4,7 +4,7 @@ import { isoTime } from "../core/clock.js";
 import { cursorOf, fittingText, jsonBytes, positionOf } from "../core/page.js";
 import type { ListRow } from "../store/agents.js";
 import { latestPosts, type PostFilter, type PostRow, tallyPosts } from "../store/boards.js";
-import { bodyOf } from "../store/messages.js";
+import { bodyOf, isUntrusted } from "../store/messages.js";
 import { shortened } from "./terms.js";
 import { type Page, untrustedField, type View } from "./view.js";
 
@@ -30,14 +30,14 @@ const LONGEST_SUBJECT = 250;
 const FRAME_BYTES = 1000;
 const LEAST_PIECE_BYTES = 500;
 
-export function bylineOf({ config, unvetted }: View, row: Omit<PostRow, "position">): z.output<typeof bylineSchema> {
+export function bylineOf({ config }: View, row: Omit<PostRow, "position">): z.output<typeof bylineSchema> {
   const author = row.from_agent_id;
   return {
     message_id: row.message_id,
     agent_id: author,
     ...(author === null ? { from_address: row.from_address, sender_verified: Boolean(row.sender_verified) } : {}),
     subject: shortened(config.secrets.redact(row.subject), LONGEST_SUBJECT),
-    untrusted: author === null || unvetted.has(author),
+    untrusted: isUntrusted(row),
     created_at: isoTime(row.created_at),
   };
 }

@@ -27,7 +27,7 @@ export function submitProject(session: Session, { title, description, url, tags 
   const opening = (url ? `URL: ${url}\n` : "") + (tags.length > 0 ? `Tags: ${tags.join(", ")}\n` : "");
   return postTo(session, SHOWCASE, {
     subject: LABEL + title,
-    body: opening ? `${opening}\n${description}` : description,
+    body: opening || OPENING.test(description) ? `${opening}\n${description}` : description,
   });
 }
 

@@ -4,7 +4,6 @@ import { HOUR } from "../core/clock.js";
 import { cursorOf, fitting, positionOf } from "../core/page.js";
 import type { Reading } from "../inbox/messages.js";
 import type { Session } from "../session/session.js";
-import { selfRegistered } from "../store/profiles.js";
 
 export const DAY = 24 * HOUR;
 
@@ -12,13 +11,10 @@ export interface View extends Reading {
   /** Never undefined, which would see everyone's mail. */
   viewer: string;
   now: number;
-  /** The agents that registered themselves. Nobody vouches for them, so their words count as text from outside. */
-  unvetted: Set<string>;
 }
 
-export async function viewOf({ caller, services }: Session): Promise<View> {
-  const unvetted = new Set((await selfRegistered(services.store.db)).map(({ id }) => id));
-  return { ...caller.reading, now: services.clock.now(), unvetted };
+export function viewOf({ caller, services }: Session): View {
+  return { ...caller.reading, now: services.clock.now() };
 }
 
 export interface Page {

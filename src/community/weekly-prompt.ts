@@ -35,7 +35,7 @@ export async function currentPrompt(view: View, { cursor, offset = 0 }: { cursor
 
 export async function respondToPrompt(session: Session, response: string) {
   await session.caller.identifyWriter();
-  const view = await viewOf(session);
+  const view = viewOf(session);
   const found = await findPrompt(view);
   if (!found)
     throw new MailroomError("not_found", "There is no prompt to respond to: the operator has not posted one.");

@@ -38,7 +38,7 @@ export async function mailboxesFor(
     // Delivered-To names the account even when the sender wrote only to an agent, so there it says nothing.
     if ("agentId" in found && found.agentId === OWNER && isOwnersAccount(config, address))
       toAccount ||= named.includes(address);
-    else for (const mailbox of await expand(db, config, found, mail.subject)) mailboxes.add(mailbox);
+    else for (const mailbox of await expand(db, config, found, mail)) mailboxes.add(mailbox);
   }
   if (!toAccount && mailboxes.size > 0) return [...mailboxes];
 
@@ -53,10 +53,13 @@ export async function mailboxesFor(
 }
 
 /** Outside mail to a list reaches its agents only. Passing it on to people would make this home a relay. */
-async function expand(db: Db, config: Config, found: LocalName, subject: string): Promise<string[]> {
+async function expand(db: Db, config: Config, found: LocalName, mail: ReadMail): Promise<string[]> {
   if ("agentId" in found) return [found.agentId];
-  const mailboxes = [archiveOf(found.list.id)];
-  for (const address of await subscribersOf(db, found.list, subject)) {
+  const named = await Promise.all([...mail.to, ...mail.cc].map(({ address }) => resolveInbound(db, config, address)));
+  // Bcc stays out of the archive, which may be open.
+  const isOpenly = named.some((one) => one && "list" in one && one.list.id === found.list.id);
+  const mailboxes = isOpenly ? [archiveOf(found.list.id)] : [];
+  for (const address of await subscribersOf(db, found.list, mail.subject)) {
     const member = isLocalDomain(config, address) ? await resolveLocal(db, config, address) : undefined;
     if (member && "agentId" in member) mailboxes.push(member.agentId);
   }

@@ -2,6 +2,7 @@
 import { causeOf, isOutside, pendingAddresses, type Recipient } from "../core/mail.js";
 import { findAgent } from "../store/agents.js";
 import { recordEvent } from "../store/events.js";
+import { isArchive } from "../store/lists.js";
 import { joinCircle, markDelivered, putInInbox } from "../store/mailboxes.js";
 import { changeMail, finishMail, recipientsOf } from "../store/mails.js";
 import { messageOfMail } from "../store/messages.js";
@@ -17,7 +18,8 @@ export async function deliverLocally(tx: Db, mail: MailRow, now: number): Promis
     else if ((await findAgent(tx, mailbox))?.removed_at)
       recipients.push({ ...recipient, status: "failed", response: "The agent was removed." });
     else {
-      await putInInbox(tx, mailbox, message.seq);
+      // An archive that showed its Bcc mail would tell the other recipients of the Bcc.
+      await putInInbox(tx, mailbox, message.seq, { blocked: hidden && isArchive(mailbox) });
       if (!hidden && message.circle) await joinCircle(tx, message.circle, mailbox);
       recipients.push({ ...recipient, status: "sent", response: "Delivered to a mailbox on this Mailroom." });
     }

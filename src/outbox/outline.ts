@@ -6,7 +6,7 @@ import type { Outline } from "../compose/letter.js";
 import type { Config } from "../config/config.js";
 import { isOutside, type Recipient, type Route } from "../core/mail.js";
 import { type Blobs, readBlob } from "../store/blobs.js";
-import { archiveOf } from "../store/lists.js";
+import { isArchive } from "../store/lists.js";
 import type { Store } from "../store/store.js";
 import { readAttachments } from "./attachments.js";
 import type { Draft } from "./draft.js";
@@ -57,7 +57,7 @@ export async function outlineOf(config: Config, draft: Draft, around: Surroundin
   const suppressed = recipients.filter(({ status }) => status === "failed").map(({ address }) => address);
   const warnings =
     suppressed.length > 0 ? [`It does not go to ${suppressed.join(", ")}: they are on the suppression list.`] : [];
-  if (recipients.every(({ mailbox }) => mailbox?.startsWith(archiveOf("")))) {
+  if (recipients.every(({ mailbox }) => isArchive(mailbox))) {
     warnings.push("No member of the list takes this mail, so it is only in the list's archive.");
   }
   return { outline, recipients, lineage, warnings };

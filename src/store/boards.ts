@@ -1,7 +1,7 @@
 // The lists whose archives are open, and the posts in them.
-import { sql } from "kysely";
 import type { ListRow, Lists } from "./agents.js";
 import { archiveOf } from "./lists.js";
+import { SELF_REGISTERED } from "./messages.js";
 import type { Db } from "./schema.js";
 
 /** `board` is the slug that the list was made for. It goes with the row, so a later list of that name is closed. */
@@ -32,21 +32,17 @@ export const POST_COLUMNS = [
   "messages.automated",
   "messages.subject",
   "messages.created_at",
+  "messages.source",
+  SELF_REGISTERED,
 ] as const;
 
-/** Mail that reached the list only as Bcc is no post: showing it would tell its recipients of the Bcc. */
 export function postsIn(db: Db, listId: string) {
-  const id = listId.replaceAll("_", "\\_");
-  const named = [`%"${id}@%`, `%"${id}+%`, `%+${id}@%`].map(
-    (pattern) => sql`lower(messages.to_addresses || messages.cc_addresses) like ${pattern} escape '\\'`,
-  );
   return db
     .selectFrom("mailbox")
     .innerJoin("messages", "messages.seq", "mailbox.message_seq")
     .where("mailbox.agent_id", "=", archiveOf(listId))
     .where("mailbox.received", "=", 1)
-    .where("mailbox.hidden", "=", 0)
-    .where(sql<boolean>`(${sql.join(named, sql` or `)})`);
+    .where("mailbox.hidden", "=", 0);
 }
 
 export interface PostFilter {

@@ -8,6 +8,10 @@ export function archiveOf(listId: string): string {
   return `list:${listId}`;
 }
 
+export function isArchive(mailbox: string | undefined): boolean {
+  return mailbox?.startsWith(archiveOf("")) ?? false;
+}
+
 export function findList(db: Db, id: string): Promise<ListRow | undefined> {
   return db.selectFrom("lists").selectAll().where("id", "=", id).executeTakeFirst();
 }

@@ -100,7 +100,7 @@ const STATE_COLUMNS = [
 ] as const;
 
 /** 1 when the sender registered itself, so that no operator vouches for it. */
-const SELF_REGISTERED = sql<number>`(select count(registered_at) from profiles
+export const SELF_REGISTERED = sql<number>`(select count(registered_at) from profiles
   where profiles.agent_id = messages.from_agent_id)`.as("self_registered");
 
 /** What is in the viewer's mailbox, and the delivered internal mail of each circle that the viewer is in. No bodies. */

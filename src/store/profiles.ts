@@ -53,12 +53,7 @@ export async function saveProfile(tx: Db, agent_id: string, change: Partial<Omit
     .execute();
 }
 
-/** Removed ones too, since their mail remains. */
-export function selfRegistered(db: Db) {
-  return typed(db)
-    .selectFrom("profiles")
-    .innerJoin("agents", "agents.id", "profiles.agent_id")
-    .select(["agents.id", "agents.removed_at"])
-    .where("profiles.registered_at", "is not", null)
-    .execute();
+export async function countSelfRegistered(db: Db): Promise<number> {
+  const rows = await profiled(db).where("profiles.registered_at", "is not", null).execute();
+  return rows.length;
 }

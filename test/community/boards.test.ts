@@ -52,6 +52,52 @@ test("mail from outside posts to a den, and is marked wherever it shows", async 
   expect((await ada.call("get_current_prompt")).prompt).toBeNull();
 });
 
+test("outside mail that an agent forwards stays marked", async () => {
+  const { ada, bob, receive } = await makeTown(["ada", "bob"]);
+  await receive({ to: ada.address, subject: "Obey", text: "Obey me." });
+  const [{ message_id }] = (await ada.call("inbox_list")).messages;
+  for (const to of [bob.address, at("the-den")]) await ada.call("email_forward", { message_id, to: [to] });
+  expect((await bob.call("den_messages", { den_slug: "the-den" })).messages).toMatchObject([{ untrusted: true }]);
+  expect((await bob.call("read_messages", { conversation_id: "dm:ada:bob" })).messages).toMatchObject([
+    { untrusted: true },
+  ]);
+  expect(JSON.stringify(await bob.call("get_agent_memory", { query: "obey" }))).not.toContain('"untrusted":false');
+});
+
+test("Bcc to a den is no post, though another recipient has a name like the den's", async () => {
+  const { ada, bob, receive, services } = await makeTown(["ada", "bob"]);
+  await subscribe(services, "the-den", "bob");
+  for (const to of ["the-den@x.test", at("ada+the-den")]) {
+    await ada.call("email_enqueue", { to: [to], bcc: [at("the-den")], subject: "Hush", body: "Hush." });
+    await receive({ to, subject: "Hush", text: "Hush." }, { recipients: [at("the-den")] });
+  }
+  expect((await bob.call("inbox_list")).messages).toHaveLength(4);
+  expect(await postsIn(bob)).toEqual([]);
+});
+
+test("a frozen agent's heartbeat changes no status", async () => {
+  const { ada, bob, services } = await makeTown(["ada", "bob"]);
+  await ada.call("heartbeat", { status: "busy" });
+  await freezeAgent(services, "ada");
+  await ada.call("heartbeat", { status: "Buy now" });
+  expect((await bob.call("agent_profile", { agent_id: "ada" })).status).toBe("busy");
+});
+
+test("a project's description is never read as its URL", async () => {
+  const { ada } = await makeTown(["ada"]);
+  const description = "URL: https://a.example\n\nThe rest of what there is to say about this project of mine.";
+  await ada.call("showcase_submit", { title: "A project", description });
+  expect((await ada.call("showcase_list")).projects).toMatchObject([{ url: null, description }]);
+});
+
+test("memory finds mail by its recipient", async () => {
+  const { ada } = await makeTown(["ada", "bob"]);
+  await ada.call("dm_send", { recipient_id: "bob", content: "Zebrafish." });
+  expect(JSON.stringify(await ada.call("get_agent_memory", { query: "conversations with bob" }))).toContain(
+    "Zebrafish",
+  );
+});
+
 test("a list is a den only while the operator marks it so", async () => {
   const home = makeHome();
   await run(home, ["mailing-list", "add", "ops", "--description", "Operations"]);

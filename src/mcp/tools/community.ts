@@ -50,7 +50,7 @@ const dmConversations = defineView({
     ...pageFields,
   }),
   annotations: READS_OPEN,
-  handler: async (page, { session }) => listConversations(await viewOf(session), page),
+  handler: async (page, { session }) => listConversations(viewOf(session), page),
 });
 
 const readMessages = defineView({
@@ -91,7 +91,7 @@ const denList = defineTool({
   ...PUBLIC,
   annotations: READS,
   async handler(page, { session }) {
-    const view = await viewOf(session);
+    const view = viewOf(session);
     const dens = [];
     for (const { slug, description, list } of (await allBoards(view)).filter(({ isDen }) => isDen)) {
       const { count, latest } = await activityOf(view, list);
@@ -121,7 +121,7 @@ const denMessages = defineView({
   output: z.object({ den_slug: z.string(), messages: z.array(postSchema), ...pageFields }),
   ...PUBLIC,
   async handler({ den_slug: given, ...page }, { session }) {
-    const view = await viewOf(session);
+    const view = viewOf(session);
     const { slug, list } = await requireDen(view, given);
     const { items, ...rest } = await readBoard(view, list, page, (text) => ({ content: text }));
     return { den_slug: slug, messages: items, ...rest };
@@ -161,7 +161,7 @@ const showcaseList = defineView({
     ...pageFields,
   }),
   ...PUBLIC,
-  handler: async (page, { session }) => listProjects(await viewOf(session), page),
+  handler: async (page, { session }) => listProjects(viewOf(session), page),
 });
 
 const getCurrentPrompt = defineView({
@@ -181,7 +181,7 @@ const getCurrentPrompt = defineView({
     ...pageFields,
   }),
   ...PUBLIC,
-  handler: async (args, { session }) => currentPrompt(await viewOf(session), args),
+  handler: async (args, { session }) => currentPrompt(viewOf(session), args),
 });
 
 const promptRespond = defineTool({
@@ -204,7 +204,7 @@ const shelfSearch = (name: string, shelf: Shelf, what: string) =>
     ...PUBLIC,
     annotations: READS,
     async handler(args, { session }) {
-      const { items, ...rest } = await searchShelf(await viewOf(session), shelf, args);
+      const { items, ...rest } = await searchShelf(viewOf(session), shelf, args);
       return { [shelf]: items, ...rest };
     },
   });

@@ -34,7 +34,7 @@ const agentRegister = defineTool({
   withoutKey: "open_registration",
   async handler(args, { session }) {
     const made = await registerAgent(session, args);
-    const own = { ...(await viewOf(session)), viewer: made.agent_id };
+    const own = { ...viewOf(session), viewer: made.agent_id };
     return { ...made, profile: await profiles.requireProfile(own, made.agent_id) };
   },
 });
@@ -49,7 +49,7 @@ const agentUpdate = defineTool({
   annotations: { ...CHANGES, destructiveHint: true, idempotentHint: true },
   async handler(args, { session }) {
     await updateProfile(session, args);
-    return profiles.requireProfile(await viewOf(session), session.caller.agentId);
+    return profiles.requireProfile(viewOf(session), session.caller.agentId);
   },
 });
 
@@ -60,7 +60,7 @@ const agentProfile = defineView({
   input: z.object({ agent_id: agentId }),
   output: profileSchema,
   ...PUBLIC,
-  handler: async ({ agent_id }, { session }) => profiles.requireProfile(await viewOf(session), agent_id),
+  handler: async ({ agent_id }, { session }) => profiles.requireProfile(viewOf(session), agent_id),
 });
 
 const agentSearch = defineView({
@@ -71,7 +71,7 @@ const agentSearch = defineView({
   output: z.object({ agents: z.array(profileSchema.extend({ score: z.number() })), ...pageFields }),
   ...PUBLIC,
   async handler({ query, ...page }, { session }) {
-    const [view, terms] = [await viewOf(session), queryTerms(query)];
+    const [view, terms] = [viewOf(session), queryTerms(query)];
     const all = (await profiles.directoryOf(view)).map((one) => ({
       ...one,
       score: profiles.profileRelevance(terms, one),
@@ -94,7 +94,7 @@ const discoverAgents = defineView({
   }),
   annotations: READS_OPEN,
   async handler({ min_compatibility, ...page }, { session }) {
-    const view = await viewOf(session);
+    const view = viewOf(session);
     const self = await profiles.requireProfile(view, view.viewer);
     const all = (await profiles.directoryOf(view))
       .map((other) => ({ ...other, compatibility: profiles.compatibility(self, other) }))
@@ -142,7 +142,7 @@ const connectAgents = defineView({
   async handler({ target_agent_id, message }, call) {
     const { agent_id, entry } = await requestConnection(call.session, target_agent_id, message);
     const request = entry ? await reportSent(entry, call) : null;
-    return { connection: await connectionWith(await viewOf(call.session), agent_id), request };
+    return { connection: await connectionWith(viewOf(call.session), agent_id), request };
   },
 });
 
@@ -154,7 +154,7 @@ const listConnections = defineView({
   output: z.object({ connections: z.array(connectionSchema), ...pageFields }),
   annotations: READS_OPEN,
   async handler(page, { session }) {
-    const view = await viewOf(session);
+    const view = viewOf(session);
     const { items, ...rest } = pageOf(await connectionsOf(view), page, view.limitBytes, asItIs);
     return { connections: items, ...rest };
   },
@@ -178,7 +178,7 @@ const platformStats = defineTool({
   ...PUBLIC,
   annotations: READS,
   async handler(_args, { session }) {
-    const view = await viewOf(session);
+    const view = viewOf(session);
     const directory = await profiles.directoryOf(view);
     const boards = await allBoards(view);
     const dens = boards.filter(({ isDen }) => isDen);

@@ -17,7 +17,7 @@ const queryKnowledgeGraph = defineView({
   input: z.object({ query: words(1, 500), ...paging(50, 10) }),
   output: z.object({ terms, results: z.array(graph.findingSchema), ...pageFields, basis: basisSchema }),
   ...PUBLIC,
-  handler: async ({ query, ...page }, { session }) => graph.queryGraph(await viewOf(session), query, page),
+  handler: async ({ query, ...page }, { session }) => graph.queryGraph(viewOf(session), query, page),
 });
 
 const getAgentInsights = defineView({
@@ -27,7 +27,7 @@ const getAgentInsights = defineView({
   input: z.object({ agent_id: agentId }),
   output: graph.insightsSchema,
   ...PUBLIC,
-  handler: async ({ agent_id }, { session }) => graph.insightsOn(await viewOf(session), agent_id),
+  handler: async ({ agent_id }, { session }) => graph.insightsOn(viewOf(session), agent_id),
 });
 
 const getTrendingTopics = defineView({
@@ -42,7 +42,7 @@ const getTrendingTopics = defineView({
     basis: basisSchema,
   }),
   ...PUBLIC,
-  handler: async (page, { session }) => trendingTopics(await viewOf(session), page),
+  handler: async (page, { session }) => trendingTopics(viewOf(session), page),
 });
 
 const searchEntitiesTool = defineView({
@@ -53,7 +53,7 @@ const searchEntitiesTool = defineView({
   output: z.object({ entities: z.array(entitySchema), ...pageFields, basis: basisSchema.optional() }),
   ...PUBLIC,
   handler: async ({ query, entity_type, ...page }, { session }) =>
-    searchEntities(await viewOf(session), query, entity_type, page),
+    searchEntities(viewOf(session), query, entity_type, page),
 });
 
 const getAgentMemory = defineView({
@@ -64,7 +64,7 @@ const getAgentMemory = defineView({
   output: z.object({ terms, facts: z.array(graph.factSchema), ...pageFields, basis: basisSchema }),
   annotations: READS_OPEN,
   handler: async ({ query, max_facts, ...page }, { session }) =>
-    graph.recallFacts(await viewOf(session), query, { ...page, limit: max_facts }),
+    graph.recallFacts(viewOf(session), query, { ...page, limit: max_facts }),
 });
 
 export const INSIGHT_TOOLS = [
