@@ -1,3 +1,4 @@
+import Database from "libsql";
 import { expect, test } from "vitest";
 import { eventually, makeHome, note, open } from "../support/home.js";
 import { overHttp, overStdio, run, serve } from "../support/processes.js";
@@ -11,6 +12,15 @@ function gate() {
     pass = resolve;
   });
   return { pass, hooks: { onData: () => passed } };
+}
+
+/** Between two commits: stopped inside one, it would lock every other process out of the ledger. */
+function suspend({ child }, home) {
+  const ledger = new Database(home.path("data/ledger.db"), { timeout: 20_000 });
+  ledger.exec("begin immediate");
+  child.kill("SIGSTOP");
+  ledger.exec("rollback");
+  ledger.close();
 }
 
 test("four processes on one home deliver 400 mails from tools and files, each exactly once", {
@@ -56,7 +66,7 @@ test("a process with no transport leaves dropped files to a running one that has
   const server = await serve(home, { smtp_url: smtp.url });
   home.drop("first.json", note());
   await eventually(() => home.files("outbox/sent")).toHaveLength(1);
-  server.child.kill("SIGSTOP");
+  suspend(server, home);
   home.drop("second.json", note());
   const flush = (await run(home, ["flush", "--json"])).json();
   server.child.kill("SIGCONT");
@@ -116,7 +126,7 @@ test("a process that lost its lease while suspended cannot complete the mail", a
   home.drop("a.json", note());
   const server = await serve(home, settings);
   await eventually(() => resume).toBeDefined();
-  server.child.kill("SIGSTOP");
+  suspend(server, home);
   const mailroom = await open(home, settings);
   const [{ id }] = (await mailroom.flush()).entries;
   resume();
