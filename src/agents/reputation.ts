@@ -1,6 +1,6 @@
 // An agent's standing, from what outside servers and people make of its mail.
 import type { Settings } from "../config/schema.js";
-import { HOUR } from "../core/clock.js";
+import { DAY } from "../core/clock.js";
 import { type AgentRow, changeAgent, findAgent } from "../store/agents.js";
 import type { Db } from "../store/schema.js";
 
@@ -44,6 +44,6 @@ export function earnsTrust(settings: Settings, agent: AgentRow, now: number): bo
     agent.tier === "active" &&
     agent.total_sent >= settings.trusted_mails &&
     (agent.reputation ?? 0) >= toPoints(settings.trusted_reputation) &&
-    now - agent.created_at >= settings.trusted_days * 24 * HOUR
+    now - agent.created_at >= settings.trusted_days * DAY
   );
 }

@@ -1,7 +1,7 @@
 // The commands that work on the queue, by entry id.
 
 import { pipeline } from "node:stream/promises";
-import { HOUR, SECOND } from "../core/clock.js";
+import { DAY, SECOND } from "../core/clock.js";
 import { OWNER } from "../core/mail.js";
 import { visible } from "../core/visible.js";
 import { flushOutbox } from "../delivery/flush.js";
@@ -28,7 +28,7 @@ export async function flush(flags: Flags, ids: string[]): Promise<number> {
     await runtime.connect({ door: "cli", agentId: OWNER, name: operator }).caller.identifyWriter();
     progress.show("Receiving");
     // Half is left for sending, so that a mailbox which is slow to answer holds back no mail.
-    const limits = timeoutMs < 24 * HOUR ? [AbortSignal.timeout(Math.ceil(timeoutMs / 2))] : [];
+    const limits = timeoutMs < DAY ? [AbortSignal.timeout(Math.ceil(timeoutMs / 2))] : [];
     const syncWarnings = await runtime.catchUp(AbortSignal.any([asked, ...limits]));
     const syncTimedOut = runtime.config.settings.imap_url && limits.some(({ aborted }) => aborted);
     progress.show("Reading the outbox");

@@ -1,5 +1,7 @@
 // Topics, capabilities, agents and boards: which are busy now, and which match a query.
+
 import * as z from "zod";
+import { DAY } from "../core/clock.js";
 import { jsonBytes } from "../core/page.js";
 import { wordsOf } from "../store/words.js";
 import { allBoards } from "./boards.js";
@@ -8,7 +10,7 @@ import { hasUntrusted, MOST_CITED } from "./graph.js";
 import { activityOf } from "./posts.js";
 import { capabilitiesIn, directoryOf, type Profile, profileRelevance } from "./profiles.js";
 import { queryTerms, ranked, relevance, rounded, shortened } from "./terms.js";
-import { DAY, type Page, pageOf, untrustedField, type View } from "./view.js";
+import { type Page, pageOf, untrustedField, type View } from "./view.js";
 
 export const ENTITY_TYPES = ["agent", "topic", "capability", "platform"] as const;
 

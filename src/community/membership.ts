@@ -1,7 +1,9 @@
 // An agent's own changes to its place in the directory: registering, its profile, and heartbeats.
+
 import { checkNotFrozen } from "../agents/quota.js";
 import { recordAgent } from "../agents/roster.js";
 import { parseMailboxes } from "../core/address.js";
+import { DAY } from "../core/clock.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { checkWritable } from "../outbox/policy.js";
 import type { Session } from "../session/session.js";
@@ -10,7 +12,6 @@ import { countSelfRegistered, findProfile, saveProfile } from "../store/profiles
 import { boardSlugs } from "./boards.js";
 import { NOBODY } from "./nobody.js";
 import { capabilityKey } from "./profiles.js";
-import { DAY } from "./view.js";
 
 export interface ProfileChange {
   description?: string;

@@ -1,13 +1,13 @@
 // The directory: profiles as callers see them, searched and ranked.
 import * as z from "zod";
 import { localAddress } from "../agents/addresses.js";
-import { isoTime } from "../core/clock.js";
+import { DAY, isoTime } from "../core/clock.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { allProfiles, findProfile, type ProfileRow } from "../store/profiles.js";
 import { wordsOf } from "../store/words.js";
 import { NOBODY } from "./nobody.js";
 import { groupBy, overlap, relevance, rounded, termsOf } from "./terms.js";
-import { DAY, untrustedField, type View } from "./view.js";
+import { untrustedField, type View } from "./view.js";
 
 export const profileSchema = z.object({
   agent_id: z.string(),

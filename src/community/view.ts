@@ -1,11 +1,8 @@
 // What one caller looks at the community through, and how a list is fitted into one result.
 import * as z from "zod";
-import { HOUR } from "../core/clock.js";
 import { cursorOf, fitting, positionOf } from "../core/page.js";
 import type { Reading } from "../inbox/messages.js";
 import type { Session } from "../session/session.js";
-
-export const DAY = 24 * HOUR;
 
 export interface View extends Reading {
   /** Never undefined, which would see everyone's mail. */

@@ -1,5 +1,5 @@
 // Mail by outcome over time, as stacked bars.
-import { HOUR, isoTime } from "../core/clock.js";
+import { DAY, HOUR, isoTime } from "../core/clock.js";
 import type { Status } from "../core/mail.js";
 import { countBySlot } from "../store/console.js";
 import type { Db } from "../store/schema.js";
@@ -9,7 +9,7 @@ import { empty, type Tone } from "./widgets.js";
 export const RANGES = {
   day: { name: "24 hours", slots: 24, stepMs: HOUR },
   week: { name: "7 days", slots: 28, stepMs: 6 * HOUR },
-  month: { name: "30 days", slots: 30, stepMs: 24 * HOUR },
+  month: { name: "30 days", slots: 30, stepMs: DAY },
 };
 
 const SERIES: { name: string; tone: Tone; statuses: Status[] }[] = [

@@ -1,7 +1,7 @@
 // One pass of retention. Any number of processes may make it at once.
 import { join } from "node:path";
 import fs from "fs-extra";
-import { HOUR } from "../core/clock.js";
+import { DAY } from "../core/clock.js";
 import { ignoring } from "../core/durable.js";
 import { inBatches } from "../core/waiting.js";
 import { statIfPresent } from "../outbox/folder.js";
@@ -16,7 +16,7 @@ const THREADS_PER_COMMIT = 50;
 
 export async function deleteExpired(outbox: Outbox, stop: AbortSignal): Promise<void> {
   const { settings, home } = outbox.config;
-  const cutoff = (days: number) => outbox.clock.now() - days * 24 * HOUR;
+  const cutoff = (days: number) => outbox.clock.now() - days * DAY;
   const deleted = { receipts: 0, captured: 0, threads: 0, entries: 0, blobs: 0 };
 
   /** `release` has the ledger forget some paths, and gives those that may go. */

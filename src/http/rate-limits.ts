@@ -1,14 +1,13 @@
 // Limits requests a minute: by credential when there is a valid one, and otherwise by address.
 import { getConnInfo } from "@hono/node-server/conninfo";
 import type { Context, MiddlewareHandler } from "hono";
-import { type Clock, SECOND } from "../core/clock.js";
+import { type Clock, MINUTE, SECOND } from "../core/clock.js";
 import { MailroomError } from "../core/errors.js";
 import type { Runtime } from "../mailroom.js";
 import { createAddressReader } from "./addresses.js";
 import { refuse } from "./guards.js";
 import type { Visited } from "./visitors.js";
 
-const MINUTE = 60 * SECOND;
 const MOST_COUNTED = 50_000;
 
 /** The result counts one request, and gives the seconds to wait, or 0. A name's minute starts with its first request. */

@@ -44,5 +44,8 @@ export function answersWithoutKey({ withoutKey }: Tool, settings: Settings): boo
 
 export const READS = { readOnlyHint: true, destructiveHint: false, idempotentHint: true, openWorldHint: false };
 
+/** For a tool that may show what outsiders wrote. */
+export const READS_MAIL = { ...READS, openWorldHint: true };
+
 /** Mail that has left cannot be called back, but sending destroys nothing. */
 export const SENDS = { readOnlyHint: false, destructiveHint: false, idempotentHint: false, openWorldHint: true };

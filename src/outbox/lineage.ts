@@ -1,5 +1,5 @@
 // What a new mail inherits from its parent. An id that its sender may not see is only text in a header.
-import { HOUR, SECOND } from "../core/clock.js";
+import { DAY, SECOND } from "../core/clock.js";
 import { MailroomError } from "../core/errors.js";
 import { isInCircle } from "../store/mailboxes.js";
 import { findVisible, foreignIds, repliesInThread, subjectsInThread } from "../store/messages.js";
@@ -24,7 +24,6 @@ export interface Lineage {
 // RFC 5537 section 3.4.4 trims the same way: the first stays, for it names the thread.
 const MOST_REFERENCES_SENT = 100;
 const MOST_ANSWERS_TO_MACHINES = 3;
-const DAY = 24 * HOUR;
 
 export async function lineageOf(
   db: Db | undefined,

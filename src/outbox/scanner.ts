@@ -18,8 +18,6 @@ const UNWATCHED_RESCAN_MS = 2 * SECOND;
 const AFTER_FAULT_MS = 5 * SECOND;
 const FILES_PER_COMMIT = 64;
 
-export type Scanner = ReturnType<typeof createScanner>;
-
 export function createScanner(outbox: Outbox) {
   const { config, store, log } = outbox;
   const root = config.home.outbox;

@@ -1,7 +1,7 @@
 // Carries out one standing order. Any process may, at any time: each mail has a key, so none is admitted twice.
 import { isLocalDomain } from "../agents/addresses.js";
 import { identify, type Rule } from "../agents/identity.js";
-import { HOUR, SECOND } from "../core/clock.js";
+import { DAY, SECOND } from "../core/clock.js";
 import { type ErrorCode, MailroomError, toMailroomError } from "../core/errors.js";
 import { admitEntry } from "../outbox/admit.js";
 import { toDraft } from "../outbox/draft.js";
@@ -15,7 +15,7 @@ import { type Assignment, isOpen, type Task, tasksWithId } from "./state.js";
 
 const NEVER = Number.POSITIVE_INFINITY;
 const RECHECK_MS = 60 * SECOND;
-const LINGER_MS = 30 * 24 * HOUR;
+const LINGER_MS = 30 * DAY;
 // These say that one address cannot be reached. Any other refusal would meet the next level too.
 const SKIPS_A_LEVEL: ErrorCode[] = ["invalid_argument", "recipient_not_allowed"];
 

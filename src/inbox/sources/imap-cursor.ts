@@ -1,10 +1,8 @@
 // Decides where the reading of a folder starts: at the first sync, and after the server has renumbered its mail.
 import type { FetchMessageObject, MailboxObject } from "imapflow";
-import { HOUR } from "../../core/clock.js";
+import { DAY } from "../../core/clock.js";
 import { type FolderCursor, findCursor, saveCursor } from "../../store/sources.js";
 import { type ImapLink, searchUids } from "./imap-link.js";
-
-export const DAY = 24 * HOUR;
 
 /** The cursor of the folder that is open. */
 export async function cursorFor(link: ImapLink, mailbox: MailboxObject): Promise<FolderCursor> {

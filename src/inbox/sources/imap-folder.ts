@@ -1,11 +1,11 @@
 // Brings in one folder's new mail. The cursor moves only after a mail is stored, so a crash repeats and never skips.
-import { HOUR, SECOND } from "../../core/clock.js";
+import { DAY, HOUR, SECOND } from "../../core/clock.js";
 import { toMailroomError } from "../../core/errors.js";
 import { type FolderCursor, saveCursor } from "../../store/sources.js";
 import { ingestMail } from "../ingest.js";
 import { backoff } from "./backoff.js";
 import { saidIn } from "./imap-connect.js";
-import { arrivalOf, backlogSince, cursorFor, DAY } from "./imap-cursor.js";
+import { arrivalOf, backlogSince, cursorFor } from "./imap-cursor.js";
 import { type ImapLink, searchUids } from "./imap-link.js";
 import { headersOnly, inboundLimit } from "./oversized.js";
 

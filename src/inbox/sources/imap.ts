@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ImapAccount } from "../../config/imap.js";
 import { ServerFault } from "../../config/servers.js";
-import { HOUR, SECOND } from "../../core/clock.js";
+import { HOUR, MINUTE, SECOND } from "../../core/clock.js";
 import { toMailroomError } from "../../core/errors.js";
 import { Signal } from "../../core/waiting.js";
 import { findLock, findSourceState } from "../../store/sources.js";
@@ -11,7 +11,6 @@ import { backoff } from "./backoff.js";
 import { imapName, recordHealth } from "./health.js";
 import { type Lease, takeLease } from "./lease.js";
 
-const MINUTE = 60 * SECOND;
 // A mail that is still being read by then is fetched again at the next start.
 const STOP_WAIT_MS = 500;
 

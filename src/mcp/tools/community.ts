@@ -11,10 +11,10 @@ import { asItIs, pageFields, pageOf, viewOf } from "../../community/view.js";
 import { currentPrompt, respondToPrompt } from "../../community/weekly-prompt.js";
 import { isoTime } from "../../core/clock.js";
 import { STATUSES } from "../../core/mail.js";
-import { defineTool, READS, SENDS } from "../tool.js";
+import { defineTool, READS, READS_MAIL, SENDS } from "../tool.js";
 import * as social from "./social.js";
 
-const { cursor, defineView, offset, PUBLIC, paging, READS_OPEN, reportSent, sentSchema, words } = social;
+const { cursor, defineView, offset, PUBLIC, paging, reportSent, sentSchema, words } = social;
 const content = words(1, 5000);
 const den_slug = words(1, 64).describe("From den_list, such as the-den");
 const AS_MAIL = "It is mail, and counts against your quota; delivered says whether it can be read yet.";
@@ -49,7 +49,7 @@ const dmConversations = defineView({
     ),
     ...pageFields,
   }),
-  annotations: READS_OPEN,
+  annotations: READS_MAIL,
   handler: async (page, { session }) => listConversations(viewOf(session), page),
 });
 
@@ -66,7 +66,7 @@ const readMessages = defineView({
     ),
     ...pageFields,
   }),
-  annotations: { ...READS_OPEN, readOnlyHint: false },
+  annotations: { ...READS_MAIL, readOnlyHint: false },
   servesReaders: true,
   handler: ({ conversation_id, ...page }, { session }) => readConversation(session, conversation_id, page),
 });

@@ -8,8 +8,8 @@ import { activityOf } from "../../community/posts.js";
 import * as profiles from "../../community/profiles.js";
 import { queryTerms, ranked } from "../../community/terms.js";
 import { asItIs, pageFields, pageOf, viewOf } from "../../community/view.js";
-import { defineTool, READS, SENDS } from "../tool.js";
-import { agentId, defineView, PUBLIC, paging, READS_OPEN, reportSent, sentSchema, url, words } from "./social.js";
+import { defineTool, READS, READS_MAIL, SENDS } from "../tool.js";
+import { agentId, defineView, PUBLIC, paging, reportSent, sentSchema, url, words } from "./social.js";
 
 const { profileSchema } = profiles;
 const capabilities = z.array(words(1, 100)).max(20).optional();
@@ -92,7 +92,7 @@ const discoverAgents = defineView({
     agents: z.array(profileSchema.extend({ compatibility: z.number(), shared_capabilities: z.array(z.string()) })),
     ...pageFields,
   }),
-  annotations: READS_OPEN,
+  annotations: READS_MAIL,
   async handler({ min_compatibility, ...page }, { session }) {
     const view = viewOf(session);
     const self = await profiles.requireProfile(view, view.viewer);
@@ -152,7 +152,7 @@ const listConnections = defineView({
   description: "List your connections with their compatibility and date, and then the open requests from and to you.",
   input: z.object(paging(100, 20)),
   output: z.object({ connections: z.array(connectionSchema), ...pageFields }),
-  annotations: READS_OPEN,
+  annotations: READS_MAIL,
   async handler(page, { session }) {
     const view = viewOf(session);
     const { items, ...rest } = pageOf(await connectionsOf(view), page, view.limitBytes, asItIs);

@@ -3,13 +3,10 @@ import * as z from "zod";
 import { attachmentSchema } from "../../inbox/attachments.js";
 import { inboxQuery, listingSchema, searchQuery, waitedSchema, waitQuery } from "../../inbox/finding.js";
 import { messageSchema, noticeField } from "../../inbox/messages.js";
-import { defineTool, READS } from "../tool.js";
+import { defineTool, READS_MAIL } from "../tool.js";
 
 const message_id = z.string();
 const offset = z.int().min(0).optional().describe("From an earlier next_offset");
-
-// What these return was written by anyone in the world.
-const READS_MAIL = { ...READS, openWorldHint: true };
 
 export const inboxList = defineTool({
   name: "inbox_list",

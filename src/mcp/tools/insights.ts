@@ -1,10 +1,12 @@
 // The `insights` toolset: search and counting over the mail that the caller could read.
+
 import * as z from "zod";
 import { ENTITY_TYPES, entitySchema, searchEntities, TREND_DAYS, trendingTopics } from "../../community/entities.js";
 import { basisSchema } from "../../community/evidence.js";
 import * as graph from "../../community/graph.js";
 import { pageFields, viewOf } from "../../community/view.js";
-import { agentId, cursor, defineView, PUBLIC, paging, READS_OPEN, upTo, words } from "./social.js";
+import { READS_MAIL } from "../tool.js";
+import { agentId, cursor, defineView, PUBLIC, paging, upTo, words } from "./social.js";
 
 const METHOD =
   "Answers come from word search and counting over mail that you can read, not from understanding language, and cite their messages.";
@@ -62,7 +64,7 @@ const getAgentMemory = defineView({
   description: `Recall what you wrote and were told about a subject: one fact for each message. ${METHOD}`,
   input: z.object({ query: words(1, 500), max_facts: upTo(50, 10), cursor }),
   output: z.object({ terms, facts: z.array(graph.factSchema), ...pageFields, basis: basisSchema }),
-  annotations: READS_OPEN,
+  annotations: READS_MAIL,
   handler: async ({ query, max_facts, ...page }, { session }) =>
     graph.recallFacts(viewOf(session), query, { ...page, limit: max_facts }),
 });

@@ -8,10 +8,9 @@ import { listTasks, resultQuery, taskQuery, waitForResults } from "../../tasks/f
 import { report, reportOnTask } from "../../tasks/report.js";
 import { taskSchema } from "../../tasks/view.js";
 import { offerForApproval } from "../approval.js";
-import { type Call, defineTool, READS, SENDS, type Tool } from "../tool.js";
+import { type Call, defineTool, READS_MAIL, SENDS, type Tool } from "../tool.js";
 
 const sentSchema = entrySchema.extend({ task_id: z.string(), duplicate: z.boolean() });
-const READS_MAIL = { ...READS, openWorldHint: true };
 
 async function sent({ task_id, entry }: { task_id: string; entry: Entry & { duplicate: boolean } }, call: Call) {
   return { task_id, ...(entry.duplicate ? entry : await offerForApproval(entry, call)), duplicate: entry.duplicate };

@@ -1,7 +1,6 @@
 // Puts iCalendar's times, durations and recurrence rules into words.
-import { HOUR, isoTime } from "../../../core/clock.js";
+import { DAY, HOUR, isoTime } from "../../../core/clock.js";
 
-const DAY = 24 * HOUR;
 const WEEKDAYS = ["Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday"];
 const PERIODS = new Map(
   Object.entries({
