@@ -1,8 +1,10 @@
 // The SQLite engine: libsql under Kysely, with one commit for all the writes that are waiting.
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { type DatabaseConnection, Kysely, SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler } from "kysely";
 import Database from "libsql";
 import { codeOf } from "../core/errors.js";
+import type { Engine, Traits } from "./engine.js";
 import type { ColumnTypes } from "./migrate.js";
 import type { Db } from "./schema.js";
 
@@ -18,13 +20,7 @@ const LOCK_PATIENCE_MS = 30_000;
 const MOST_WRITES_PER_COMMIT = 256;
 const MOST_CACHED_STATEMENTS = 500;
 
-export interface Engine {
-  /** Sees only what is committed. */
-  db: Db;
-  /** All or nothing, alone among the writers of every process, and on disk once it resolves. Do no slow I/O inside. */
-  write<T>(change: (tx: Db) => Promise<T>): Promise<T>;
-  close(): Promise<void>;
-}
+const TRAITS: Traits = { dialect: "sqlite", node: "" };
 
 interface Write {
   change(tx: Db): Promise<unknown>;
@@ -139,7 +135,7 @@ export function kyselyOn(database: Database.Database): Db {
   const nothing = async () => {};
   return new Kysely({
     dialect: {
-      createAdapter: () => new SqliteAdapter(),
+      createAdapter: () => Object.assign(new SqliteAdapter(), { traits: TRAITS }),
       createQueryCompiler: () => new SqliteQueryCompiler(),
       createIntrospector: (db) => new SqliteIntrospector(db),
       createDriver: () => ({

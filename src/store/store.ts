@@ -2,9 +2,10 @@
 import { join } from "node:path";
 import type { Signal } from "../core/waiting.js";
 import { openBell } from "./bell.js";
+import type { Engine } from "./engine.js";
 import { refuseNewerLedger } from "./inspect.js";
 import { isCurrent, migrate } from "./migrate.js";
-import { type Engine, openSqlite, SQLITE_TYPES } from "./sqlite.js";
+import { openSqlite, SQLITE_TYPES } from "./sqlite.js";
 
 export interface Store extends Engine {
   blobFolder: string;
