@@ -1,7 +1,10 @@
 // What falls due next, and what a flush still waits for.
+
 import { sql } from "kysely";
 import type { Route } from "../core/mail.js";
+import { traitsOf } from "./engine.js";
 import type { Scope } from "./leases.js";
+import { prepared } from "./prepared.js";
 import type { Db } from "./schema.js";
 
 /** The earliest time for each kind of work; null where there is none. */
@@ -12,13 +15,18 @@ export interface Agenda {
   routes: Record<Route, { mail: number | null; digest: number | null; hold: number | null; notice: number | null }>;
 }
 
-export async function readAgenda(db: Db, self: string): Promise<Agenda> {
-  const { rows } = await sql<Record<string, number | null>>`select
+const AGENDA = prepared((db, { self, node }: { self: string; node: string }) => ({
+  compile: () =>
+    sql<Record<string, number | null>>`select
     (select min(lease_until) from mails where state = 'sending' and lease_holder != ${self}) as lease,
-    (select min(close_at) from outbox_files where close_at is not null) as receipt,
+    (select min(close_at) from outbox_files where close_at is not null and node = ${node}) as receipt,
     (select min(due_at) from mails where state = 'pending' and route = 'local') as local,
-    ${ROUTE_COLUMNS}`.execute(db);
-  const at = (name: string) => rows[0]?.[name] ?? null;
+    ${ROUTE_COLUMNS}`.compile(db),
+}));
+
+export async function readAgenda(db: Db, self: string): Promise<Agenda> {
+  const times = await AGENDA.one(db, { self, node: traitsOf(db).node });
+  const at = (name: string) => times[name] ?? null;
   const of = (route: Route) => ({
     mail: at(`${route}_pending`),
     digest: at(`${route}_collecting`),

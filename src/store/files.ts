@@ -1,41 +1,54 @@
-// The ledger's knowledge of the files that wait in the outbox.
-
+// The ledger's knowledge of the files that wait in the outbox. Each node knows only of those in its own folder.
 import type { Updateable } from "kysely";
 import { isWaiting } from "../core/mail.js";
 import { inBatches } from "../core/waiting.js";
-import { IDS_PER_QUERY } from "./entries.js";
+import { traitsOf } from "./engine.js";
+import { findEntry, IDS_PER_QUERY } from "./entries.js";
+import { prepared } from "./prepared.js";
 import type { Db, FileRow, Tables } from "./schema.js";
+
+const FILES_PER_CLAIM = 64;
+
+type Here<Values = object> = Values & { node: string };
+
+const here = <Values>(db: Db, values: Values): Here<Values> => ({ ...values, node: traitsOf(db).node });
+const filesOf = (db: Db, node: string) => db.selectFrom("outbox_files").where("node", "=", node);
+
+const INSERT = prepared((db, file: Here<FileRow>) => db.insertInto("outbox_files").values(file));
 
 /** Mail between agents is delivered in the transaction that admits it, so its file is finished from the start. */
 export async function insertFile(tx: Db, file: FileRow, now: number): Promise<void> {
-  const entry = await tx
-    .selectFrom("entries")
-    .select("status")
-    .where("id", "=", file.entry_id)
-    .executeTakeFirstOrThrow();
-  await tx
-    .insertInto("outbox_files")
-    .values({ ...file, close_at: isWaiting(entry.status) ? file.close_at : now })
-    .execute();
+  const entry = await findEntry(tx, file.entry_id);
+  await INSERT.run(tx, here(tx, { ...file, close_at: entry && isWaiting(entry.status) ? file.close_at : now }));
 }
 
 export async function changeFile(tx: Db, token: string, change: Updateable<Tables["outbox_files"]>): Promise<void> {
   await tx.updateTable("outbox_files").set(change).where("token", "=", token).execute();
 }
 
+const FORGET = prepared((db, { token }: { token: string }) => db.deleteFrom("outbox_files").where("token", "=", token));
+
 export async function forgetFile(tx: Db, token: string): Promise<void> {
-  await tx.deleteFrom("outbox_files").where("token", "=", token).execute();
+  await FORGET.run(tx, { token });
 }
 
+const FIND = prepared((db, values: Here<{ path?: string; token?: string; signature?: string }>) =>
+  db
+    .selectFrom("outbox_files")
+    .selectAll()
+    .where((row) => row.and(values))
+    .limit(1),
+);
+
 export function findFile(db: Db, by: "path" | "token" | "signature", value: string): Promise<FileRow | undefined> {
-  return db.selectFrom("outbox_files").selectAll().where(by, "=", value).limit(1).executeTakeFirst();
+  return FIND.first(db, here(db, { [by]: value }));
 }
 
 export type KnownFile = Pick<FileRow, "token" | "signature" | "close_at">;
 
 /** By path: the files at these paths, or all of them. */
 export async function knownFiles(db: Db, paths?: string[]): Promise<Map<string, KnownFile>> {
-  const all = db.selectFrom("outbox_files").select(["path", "token", "signature", "close_at"]);
+  const all = filesOf(db, traitsOf(db).node).select(["path", "token", "signature", "close_at"]);
   const queries = paths ? [...inBatches(paths, IDS_PER_QUERY)].map((batch) => all.where("path", "in", batch)) : [all];
   const files = new Map<string, KnownFile>();
   for (const query of queries) {
@@ -44,28 +57,33 @@ export async function knownFiles(db: Db, paths?: string[]): Promise<Map<string, 
   return files;
 }
 
-export function waitingFilesOfMail(db: Db, mailId: number): Promise<FileRow[]> {
-  return db
-    .selectFrom("outbox_files")
+const WAITING = prepared((db, { node, mailId }: Here<{ mailId: number }>) =>
+  filesOf(db, node)
     .selectAll()
     .where("entry_id", "in", db.selectFrom("entries").select("id").where("mail_id", "=", mailId))
-    .where("close_at", "is", null)
-    .execute();
+    .where("close_at", "is", null),
+);
+
+export function waitingFilesOfMail(db: Db, mailId: number): Promise<FileRow[]> {
+  return WAITING.all(db, here(db, { mailId }));
 }
+
+const CLAIM = prepared((db, { node, now, until }: Here<{ now: number; until: number }>) =>
+  db
+    .updateTable("outbox_files")
+    .set({ close_at: until })
+    .where("token", "in", filesOf(db, node).select("token").where("close_at", "<=", now).limit(FILES_PER_CLAIM))
+    .returningAll(),
+);
 
 /** Only one process at a time may move a finished file: a second could take a new file of the same name. */
 export function claimFinishedFiles(tx: Db, now: number, leaseMs: number): Promise<FileRow[]> {
-  return tx
-    .updateTable("outbox_files")
-    .set({ close_at: now + leaseMs })
-    .where("token", "in", tx.selectFrom("outbox_files").select("token").where("close_at", "<=", now).limit(64))
-    .returningAll()
-    .execute();
+  return CLAIM.all(tx, here(tx, { now, until: now + leaseMs }));
 }
 
 /** Whether any of these entries, or any at all, has a finished file that is not put away yet. */
 export async function hasFinishedFiles(db: Db, entryIds?: string[]): Promise<boolean> {
-  const all = db.selectFrom("outbox_files").select("token").where("close_at", "is not", null).limit(1);
+  const all = filesOf(db, traitsOf(db).node).select("token").where("close_at", "is not", null).limit(1);
   const batches = entryIds && [...inBatches(entryIds, IDS_PER_QUERY)];
   for (const query of batches?.map((batch) => all.where("entry_id", "in", batch)) ?? [all]) {
     if (await query.executeTakeFirst()) return true;

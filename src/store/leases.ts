@@ -1,6 +1,9 @@
 // Claims on mail. An attempt's result is written only while its lease is still ours.
+import { sql } from "kysely";
 import type { Verdict } from "../core/mail.js";
+import { traitsOf } from "./engine.js";
 import { changeMail } from "./mails.js";
+import { prepared } from "./prepared.js";
 import type { Db, Leg, MailRow } from "./schema.js";
 
 /** The mail that a dispatcher may take. */
@@ -14,42 +17,59 @@ export interface Scope {
   notVia?: string[];
 }
 
-export function nextDueMail(
-  db: Db,
-  route: Leg,
-  { dueBy, mailIds, agentId, notVia = [] }: Scope,
-): Promise<MailRow | undefined> {
-  return db
-    .selectFrom("mails")
-    .selectAll()
-    .where("state", "=", "pending")
-    .where("route", "=", route)
-    .where("due_at", "<=", dueBy)
-    .$if(mailIds !== undefined, (query) => query.where("id", "in", mailIds ?? []))
-    .$if(agentId !== undefined, (query) => query.where("agent_id", "=", agentId ?? ""))
-    .$if(notVia.length > 0, (query) => query.where((row) => row(row.fn.coalesce("via", row.val("")), "not in", notVia)))
-    .orderBy("due_at")
-    .orderBy("id")
-    .limit(1)
-    .executeTakeFirst();
+/** SQLite has one writer at a time, and so no need. */
+const locksRows = (db: Db) => traitsOf(db).dialect === "postgres";
+
+const NEXT_DUE = prepared(
+  (db, { route, dueBy, mailIds, agentId, notVia = [], locking }: Scope & { route: Leg; locking?: true }) =>
+    db
+      .selectFrom("mails")
+      .selectAll()
+      .where("state", "=", sql.lit("pending"))
+      .where("route", "=", route)
+      .where("due_at", "<=", dueBy)
+      .$if(mailIds !== undefined, (query) => query.where("id", "in", mailIds ?? []))
+      .$if(agentId !== undefined, (query) => query.where("agent_id", "=", agentId ?? ""))
+      .$if(notVia.length > 0, (query) =>
+        query.where((row) => row(row.fn.coalesce("via", row.val("")), "not in", notVia)),
+      )
+      .orderBy("due_at")
+      .orderBy("id")
+      .limit(sql.lit(1))
+      .$if(locking !== undefined && locksRows(db), (query) => query.forUpdate().skipLocked()),
+);
+
+export async function nextDueMail(db: Db, route: Leg, scope: Scope): Promise<MailRow | undefined> {
+  return scope.mailIds?.length === 0 ? undefined : NEXT_DUE.first(db, { ...scope, route });
 }
 
+/** The next due mail that no other node is claiming at this moment. It is ours until the commit. */
+export async function lockDueMail(tx: Db, route: Leg, scope: Scope): Promise<MailRow | undefined> {
+  return scope.mailIds?.length === 0 ? undefined : NEXT_DUE.first(tx, { ...scope, route, locking: true });
+}
+
+const AHEAD = prepared(
+  (db, mail: Pick<MailRow, "thread_id" | "agent_id" | "route"> & { before: number; now: number }) =>
+    // The casts keep the planner on the thread's index, and off the one that holds the whole queue.
+    db
+      .selectFrom("mails")
+      .select(["id", "recipients"])
+      .where("thread_id", "=", mail.thread_id)
+      .where("finished_at", "is", null)
+      .where("id", "<", mail.before)
+      .where("agent_id", "=", mail.agent_id)
+      .where((row) => row(row.cast<string>("state", "text"), "in", ["pending", "sending"]))
+      .where((row) => row(row.cast<string>("route", "text"), "=", mail.route))
+      .where((row) => row.or([row("send_at", "is", null), row("send_at", "<=", mail.now)]))
+      .orderBy("id", "desc")
+      .limit(sql.lit(20))
+      // A claim on another node may be ending one of these, and would not see who has begun to wait for it.
+      .$if(locksRows(db), (query) => query.forShare()),
+);
+
 /** The same sender's earlier mail in the thread that is on its way, latest first. Held and scheduled mail delays nothing. */
-export function mailAheadInThread(db: Db, mail: MailRow, before: number, now: number) {
-  // The casts keep the planner on the thread's index, and off the one that holds the whole queue.
-  return db
-    .selectFrom("mails")
-    .select(["id", "recipients"])
-    .where("thread_id", "=", mail.thread_id)
-    .where("finished_at", "is", null)
-    .where("id", "<", before)
-    .where("agent_id", "=", mail.agent_id)
-    .where((row) => row(row.cast<string>("state", "text"), "in", ["pending", "sending"]))
-    .where((row) => row(row.cast<string>("route", "text"), "=", mail.route))
-    .where((row) => row.or([row("send_at", "is", null), row("send_at", "<=", now)]))
-    .orderBy("id", "desc")
-    .limit(20)
-    .execute();
+export function mailAheadInThread(tx: Db, { thread_id, agent_id, route }: MailRow, before: number, now: number) {
+  return AHEAD.all(tx, { thread_id, agent_id, route, before, now });
 }
 
 export async function waitBehind(tx: Db, id: number, earlierId: number): Promise<void> {

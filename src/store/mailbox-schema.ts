@@ -76,6 +76,8 @@ export interface ThreadLinks {
 export interface MailboxTables {
   messages: Messages;
   mailbox: MailboxItems;
+  /** Kept by triggers on `mailbox`. */
+  unread_counts: { agent_id: string; unread: number };
   thread_links: ThreadLinks;
   merged_threads: { id: string; merged_into: string };
   circles: { circle: string; agent_id: string };

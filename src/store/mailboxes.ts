@@ -93,8 +93,8 @@ export async function markMessage(
 }
 
 export async function countUnread(db: Db, agentId: string): Promise<number> {
-  const query = db.selectFrom("mailbox").select((row) => row.fn.countAll<number>().as("count"));
-  return (await query.where("agent_id", "=", agentId).where("unread", "=", 1).executeTakeFirstOrThrow()).count;
+  const query = db.selectFrom("unread_counts").select("unread").where("agent_id", "=", agentId);
+  return (await query.executeTakeFirst())?.unread ?? 0;
 }
 
 /** Whose mailboxes have got mail since `seq`. With none given, only the latest is looked at. */

@@ -8,17 +8,19 @@ import { sources } from "./migrations/003-sources.js";
 import { tasks } from "./migrations/004-tasks.js";
 import { consoleTables } from "./migrations/005-console.js";
 import { directory } from "./migrations/006-directory.js";
+import { scale } from "./migrations/007-scale.js";
 import type { Db } from "./schema.js";
 
 /** The column types that engines spell differently. */
 export interface ColumnTypes {
+  dialect: "sqlite" | "postgres";
   serial: string;
   bytes: string;
   /** Creates `message_words`, the full-text index. */
   wordIndex: string;
 }
 
-const MIGRATIONS = [outbox, mailboxes, sources, tasks, consoleTables, directory];
+const MIGRATIONS = [outbox, mailboxes, sources, tasks, consoleTables, directory, scale];
 
 /** True when there is nothing to do. A ledger from a newer release is refused, untouched. */
 export async function isCurrent(db: Db): Promise<boolean> {

@@ -97,6 +97,8 @@ export interface Mails {
 /** The files that wait in the outbox. A row goes when its file has. */
 export interface OutboxFiles {
   token: string;
+  /** Whose outbox folder it is in. */
+  node: Generated<string>;
   /** Relative to the outbox, with forward slashes; null when the file is gone or has become another mail. */
   path: string | null;
   entry_id: string;
@@ -167,6 +169,6 @@ export interface Tables extends MailboxTables, AgentTables, SourceTables {
 export type Db = Kysely<Tables>;
 export type EntryRow = Selectable<Entries>;
 export type MailRow = Selectable<Mails>;
-export type FileRow = Selectable<OutboxFiles>;
+export type FileRow = Omit<Selectable<OutboxFiles>, "node">;
 export type TransportRow = Selectable<Transports>;
 export type NoticeRow = Selectable<Notices>;

@@ -9,6 +9,7 @@ import type { ColumnTypes } from "./migrate.js";
 import type { Db } from "./schema.js";
 
 export const SQLITE_TYPES: ColumnTypes = {
+  dialect: "sqlite",
   serial: "integer primary key autoincrement",
   bytes: "blob",
   // Words are folded before they get here, so the tokenizer only has to split at spaces.

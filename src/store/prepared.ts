@@ -1,0 +1,73 @@
+// Queries that are built once. Building one costs more than SQLite takes to run it, and a mail needs dozens.
+import type { Compilable, CompiledQuery, QueryResult } from "kysely";
+import { traitsOf } from "./engine.js";
+import type { Db } from "./schema.js";
+
+const MOST_SHAPES = 200;
+
+/** Stands in for a value while its query is built. */
+class Slot {
+  constructor(
+    readonly name: string,
+    readonly index?: number,
+  ) {}
+}
+
+export interface Prepared<Values, Row> {
+  all(db: Db, values: Values): Promise<Row[]>;
+  first(db: Db, values: Values): Promise<Row | undefined>;
+  /** For a row that must be there. */
+  one(db: Db, values: Values): Promise<Row>;
+  /** Gives the number of rows that it changed. */
+  run(db: Db, values: Values): Promise<number>;
+}
+
+/**
+ * `build` runs once for each shape of the values: which of them are set, and how long the arrays are. It gets
+ * stand-ins, so it may ask about that shape and pass the values on, but must not look into them.
+ */
+export function prepared<Values extends object, Row>(
+  build: (db: Db, values: Values) => Compilable<Row>,
+): Prepared<Values, Row> {
+  const queries = new Map<string, CompiledQuery<Row>>();
+
+  function execute(db: Db, given: Values): Promise<QueryResult<Row>> {
+    const values = given as Record<string, unknown>;
+    const shape = traitsOf(db).dialect + shapeOf(values);
+    let query = queries.get(shape);
+    if (!query) {
+      if (queries.size >= MOST_SHAPES) queries.clear();
+      query = build(db, slotsFor(values) as Values).compile();
+      queries.set(shape, query);
+    }
+    const parameters = query.parameters.map((slot) => {
+      if (!(slot instanceof Slot)) return slot;
+      return slot.index === undefined ? values[slot.name] : (values[slot.name] as unknown[])[slot.index];
+    });
+    return db.executeQuery<Row>({ ...query, parameters });
+  }
+
+  return {
+    all: (db, values) => execute(db, values).then(({ rows }) => rows),
+    first: (db, values) => execute(db, values).then(({ rows }) => rows[0]),
+    one: (db, values) =>
+      execute(db, values).then(({ rows }) => rows[0] ?? Promise.reject(new Error("The ledger lacks a row."))),
+    run: (db, values) => execute(db, values).then(({ numAffectedRows }) => Number(numAffectedRows)),
+  };
+}
+
+function shapeOf(values: Record<string, unknown>): string {
+  let shape = "";
+  for (const name in values) {
+    const value = values[name];
+    if (value !== undefined) shape += Array.isArray(value) ? ` ${name}*${value.length}` : ` ${name}`;
+  }
+  return shape;
+}
+
+function slotsFor(values: Record<string, unknown>): Record<string, Slot | Slot[]> {
+  const slotOf = (name: string, value: unknown) =>
+    Array.isArray(value) ? value.map((_, index) => new Slot(name, index)) : new Slot(name);
+  const set = Object.entries(values).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(set.map(([name, value]) => [name, slotOf(name, value)]));
+}
