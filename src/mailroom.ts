@@ -6,7 +6,7 @@ import { createRenderer, type Renderer } from "./compose/templates/renderer.js";
 import type { Config } from "./config/config.js";
 import { makeHome } from "./config/home.js";
 import { MEGABYTE } from "./config/schema.js";
-import { type Clock, systemClock } from "./core/clock.js";
+import type { Clock } from "./core/clock.js";
 import { createLog } from "./core/log.js";
 import { packageRoot } from "./core/package.js";
 import { createDispatcher } from "./delivery/dispatcher.js";
@@ -49,11 +49,11 @@ export async function openRuntime(config: Config, options: RuntimeOptions = {}) 
     options.echo,
   );
   for (const warning of config.warnings) log.warn({}, warning);
-  const store = await openStore(config.home.data);
+  const store = await openStore(config.home.data, config.database);
   const parts = {
     ...{ config, log, store, renderer: rendererFor(config), reader: createReader(), arrivals: watchArrivals(store) },
     resolver: options.resolver,
-    clock: options.clock ?? systemClock,
+    clock: options.clock ?? store.clock,
     self: `${process.pid}-${randomBytes(6).toString("hex")}`,
   };
   const services: Services = { ...parts, dispatcher: createDispatcher(parts), sources: createSources(parts) };

@@ -7,6 +7,7 @@ import { OWNER, type Severity, type Status } from "../core/mail.js";
 import { visible } from "../core/visible.js";
 import { openRuntime, type Runtime } from "../mailroom.js";
 import type { Session } from "../session/session.js";
+import { DatabaseAway } from "../store/engine.js";
 
 export interface Flags {
   home?: string;
@@ -47,7 +48,8 @@ export async function runtimeFor(config: Config): Promise<Runtime> {
   process.stderr.on("error", () => {});
   return openRuntime(config, { echo: warn }).catch((thrown) => {
     const error = toMailroomError(thrown);
-    if (error.code === "invalid_settings") throw error;
+    // A database that is away comes back, so its exit code must not be that of bad settings.
+    if (error.code === "invalid_settings" || error instanceof DatabaseAway) throw error;
     throw new MailroomError("invalid_settings", `The home ${config.home.root} cannot be opened. ${error.message}`);
   });
 }

@@ -7,6 +7,7 @@ import { messageOf, quote } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
 import type { Mailbox, Route } from "../core/mail.js";
 import { Secrets } from "../core/secrets.js";
+import { type Database, databaseOf } from "./database.js";
 import { tiersOf } from "./groups/agents.js";
 import { defaultHome, type Home, homeAt } from "./home.js";
 import { type Relay, relayOf } from "./relay.js";
@@ -36,6 +37,8 @@ export interface ConfigOptions {
 export interface Config {
   home: Home;
   settings: Settings;
+  /** Unset when the ledger is SQLite in the home. */
+  database?: Database;
   /** Unset when mail is captured. */
   relay?: Relay;
   /** The route of mail that this process admits. */
@@ -84,7 +87,10 @@ export function loadConfig(options: ConfigOptions = {}): Config {
   const owner = from ?? (login?.includes("@") ? { name: "", address: login } : undefined);
   const route = relay ? "relay" : "capture";
   const routes: Route[] = relay ? ["capture", "relay"] : ["capture"];
-  return { home, settings, relay, route, routes, owner, secrets: secretsOf(settings, relay, home), warnings };
+  const database = databaseOf(settings, home);
+  const secrets = secretsOf(settings, relay, home);
+  secrets.add("the password in MAILROOM_DATABASE_URL", database?.password);
+  return { home, settings, database, relay, route, routes, owner, secrets, warnings };
 }
 
 /** The sender of entries on this route that name none; undefined when there is no true one. */

@@ -91,6 +91,11 @@ export const SETTING_GROUPS = {
   Agents: AGENT_SETTINGS,
   Toolsets: TOOLSET_SETTINGS,
   HTTP: HTTP_SETTINGS,
+  Storage: {
+    database_url: text(
+      "`postgres://user:password@host/database` keeps the ledger in [PostgreSQL](postgres.md), which several machines can share. By default it is SQLite in `data/`.",
+    ),
+  },
   Limits: {
     max_message_mb: amount(25, "A message's text, HTML and attachments together, before encoding."),
     max_inbound_mb: amount(40, "A received mail, as it travels."),
@@ -115,6 +120,7 @@ export const settingsSchema = z.object({
   ...SETTING_GROUPS.Agents,
   ...SETTING_GROUPS.Toolsets,
   ...SETTING_GROUPS.HTTP,
+  ...SETTING_GROUPS.Storage,
   ...SETTING_GROUPS.Limits,
   ...LOG_SETTINGS,
 });

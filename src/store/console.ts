@@ -3,6 +3,7 @@ import { sql } from "kysely";
 import type { Status } from "../core/mail.js";
 import { matching, visibleTo } from "./messages.js";
 import type { Db, EntryRow } from "./schema.js";
+import { holdsText } from "./words.js";
 
 type ConsoleTables = {
   console_links: { hash: string; expires_at: number };
@@ -52,11 +53,6 @@ export async function lastOrigin(db: Db): Promise<string | undefined> {
   return (await own(db).selectFrom("console_origin").select("origin").executeTakeFirst())?.origin;
 }
 
-function holds(column: string, text: string) {
-  const pattern = `%${text.replace(/[\\%_]/g, "\\$&")}%`;
-  return sql<boolean>`lower(${sql.ref(column)}) like lower(${pattern}) escape '\\'`;
-}
-
 /** Newest first. `text` is an id, or part of a subject or of a To or Cc address. */
 export function filterEntries(
   db: Db,
@@ -73,7 +69,9 @@ export function filterEntries(
     .where((row) =>
       row.or([
         row("entries.id", "=", text),
-        ...["entries.subject", "messages.to_addresses", "messages.cc_addresses"].map((column) => holds(column, text)),
+        ...["entries.subject", "messages.to_addresses", "messages.cc_addresses"].map((column) =>
+          holdsText(column, text),
+        ),
       ]),
     )
     .execute();
@@ -148,6 +146,6 @@ export function findMessageBy(db: Db, column: "seq" | "mail_id", value: number) 
 
 /** Newest first. */
 export function filterSuppressions(db: Db, text: string, offset: number, limit: number) {
-  const query = db.selectFrom("suppressions").selectAll().where(holds("address", text));
+  const query = db.selectFrom("suppressions").selectAll().where(holdsText("address", text));
   return query.orderBy("created_at", "desc").orderBy("address").limit(limit).offset(offset).execute();
 }

@@ -18,7 +18,12 @@ export interface ColumnTypes {
   bytes: string;
   /** Creates `message_words`, the full-text index. */
   wordIndex: string;
+  /** Changes what a migration cannot say in both dialects. */
+  adapt?(statement: string): string;
 }
+
+/** Marks a SQLite ledger that has been moved. Every release refuses a format that it does not know. */
+export const RETIRED_FORMAT = 1_000_000;
 
 const MIGRATIONS = [outbox, mailboxes, sources, tasks, consoleTables, directory, scale];
 
@@ -31,7 +36,8 @@ export async function migrate(tx: Db, types: ColumnTypes): Promise<void> {
   await sql`create table if not exists migrations (version integer primary key)`.execute(tx);
   let version = await versionOf(tx);
   for (const migration of MIGRATIONS.slice(version)) {
-    for (const statement of migration(types).split(";\n").filter(Boolean)) await sql.raw(statement).execute(tx);
+    for (const statement of migration(types).split(";\n").filter(Boolean))
+      await sql.raw(types.adapt?.(statement) ?? statement).execute(tx);
     await tx.insertInto("migrations").values({ version: ++version }).execute();
   }
 }
@@ -45,6 +51,9 @@ async function versionOf(db: Db): Promise<number> {
       if (!/no such table/.test(String(error))) throw error;
       return { version: 0 };
     });
+  if (version === RETIRED_FORMAT) {
+    throw new MailroomError("invalid_settings", "The ledger has been moved to PostgreSQL. Set MAILROOM_DATABASE_URL.");
+  }
   if (version > MIGRATIONS.length) {
     throw new MailroomError(
       "invalid_settings",

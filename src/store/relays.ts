@@ -1,7 +1,11 @@
 // Which running processes have a real transport, so that one without leaves dropped files to them.
 import { hostname } from "node:os";
 import { codeOf } from "../core/errors.js";
+import { traitsOf } from "./engine.js";
 import type { Db } from "./schema.js";
+
+/** Where a process id means something. Containers may share a host's name, and never a home. */
+const placeOf = (db: Db) => [hostname(), traitsOf(db).node].filter(Boolean).join(" ");
 
 export async function registerRelay(tx: Db, holder: string, via: string, now: number, until: number): Promise<void> {
   await tx
@@ -10,7 +14,7 @@ export async function registerRelay(tx: Db, holder: string, via: string, now: nu
     .execute();
   await tx
     .insertInto("relays")
-    .values({ holder, via, host: hostname(), pid: process.pid, seen_until: until })
+    .values({ holder, via, host: placeOf(tx), pid: process.pid, seen_until: until })
     .execute();
 }
 
@@ -18,10 +22,19 @@ export async function unregisterRelay(tx: Db, holder: string): Promise<void> {
   await tx.deleteFrom("relays").where("holder", "=", holder).execute();
 }
 
-/** The accounts that running processes send through. */
+/** The accounts that running processes send through, on any node. */
 export async function liveAccounts(db: Db, now: number): Promise<string[]> {
+  return (await liveRelays(db, now)).map(({ via }) => via);
+}
+
+/** Only a process on this home can read its outbox folder. */
+export async function hasRelayHere(db: Db, now: number): Promise<boolean> {
+  return (await liveRelays(db, now)).some(({ host }) => host.endsWith(traitsOf(db).node));
+}
+
+async function liveRelays(db: Db, now: number) {
   const relays = await db.selectFrom("relays").selectAll().where("seen_until", ">=", now).execute();
-  return relays.filter(({ host, pid }) => host !== hostname() || isAlive(pid)).map(({ via }) => via);
+  return relays.filter(({ host, pid }) => host !== placeOf(db) || isAlive(pid));
 }
 
 function isAlive(pid: number): boolean {

@@ -1,6 +1,7 @@
 // The ledger's side of a backup and a restore: the snapshot, the hold, and the operator's decision.
 import { sql } from "kysely";
 import { isOutside, type Recipient } from "../core/mail.js";
+import { signEveryoneOut } from "./console.js";
 import { type Act, recordEvent } from "./events.js";
 import { abandonMail, changeMail, NO_LEASE, queuedState, recipientsOf } from "./mails.js";
 import { RESTORE_HOLD, setRestoreUndecided, withoutRestoreHold, withRestoreHold } from "./restore-hold.js";
@@ -45,7 +46,9 @@ function withDoubt(mail: MailRow): string {
 }
 
 /** Holds all that waited, and what a retry could queue again. An approval from before the backup is void. */
-export async function holdRestoredMail(tx: Db, act: Act): Promise<void> {
+export async function holdRestoredLedger(tx: Db, act: Act): Promise<void> {
+  // A sign-in that was ended or spent since the backup must not come back.
+  await signEveryoneOut(tx);
   const mails = await tx
     .selectFrom("mails")
     .selectAll()

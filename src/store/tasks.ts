@@ -4,6 +4,7 @@ import type { Route } from "../core/mail.js";
 import { type Viewer, visibleTo } from "./messages.js";
 import { MAY_BE_TASK_MAIL } from "./migrations/004-tasks.js";
 import type { Db } from "./schema.js";
+import { holdsText } from "./words.js";
 
 /** Exists while a task may still need a callback or an escalation. */
 export interface TaskOrder {
@@ -25,12 +26,7 @@ const orders = (db: Db) => db.withTables<{ task_orders: TaskOrder }>();
 const mayBeTaskMail = sql.raw<boolean>(MAY_BE_TASK_MAIL);
 
 function withSubjectPart(db: Db, viewer: Viewer, part: string) {
-  const pattern = `%${part.replace(/[\\%_]/g, "\\$&")}%`;
-  const found = db
-    .selectFrom("messages")
-    .select("seq")
-    .where(mayBeTaskMail)
-    .where(sql<boolean>`lower(subject) like lower(${pattern}) escape '\\'`);
+  const found = db.selectFrom("messages").select("seq").where(mayBeTaskMail).where(holdsText("subject", part));
   return visibleTo(db, viewer).where("messages.seq", "in", found);
 }
 

@@ -1,5 +1,7 @@
 // The full-text index. Text is folded and split here, so that search acts the same in every script and engine.
 import { type Expression, type SqlBool, sql } from "kysely";
+import { byDialect, traitsOf } from "./engine.js";
+import { prepared } from "./prepared.js";
 import type { Db } from "./schema.js";
 
 // Accents, and the optional vowel points of Hebrew and Arabic. The marks of Indic scripts are part of the word.
@@ -34,13 +36,36 @@ export function wordsOf(text: string): string[] {
   return folded.replace(/[ßæœøłđðþıς]/g, (letter) => LETTERS[letter] ?? letter).match(WORD) ?? [];
 }
 
+// A tsvector holds 1 MB. A text with more words than fit gets this one instead, which every search takes for a candidate.
+const MOST_LEXEME_BYTES = 500_000;
+const TOO_MANY = "'*'";
+
+const INDEX = prepared((db, { seq, words, lexemes }: { seq: number; words: string; lexemes?: string }) => ({
+  compile: () =>
+    (lexemes === undefined
+      ? sql`insert or replace into message_words (rowid, words) values (cast(${seq} as integer), ${words})`
+      : sql`insert into message_words values (${seq}, ${words}, ${lexemes})
+          on conflict (seq) do update set words = excluded.words, lexemes = excluded.lexemes`
+    ).compile(db),
+}));
+
 export async function indexWords(tx: Db, seq: number, texts: string[]): Promise<void> {
-  const words = wordsOf(texts.join("\n").slice(0, MOST_INDEXED)).join(" ");
-  await sql`insert or replace into message_words (rowid, words) values (cast(${seq} as integer), ${words})`.execute(tx);
+  const words = wordsOf(texts.join("\n").slice(0, MOST_INDEXED));
+  if (traitsOf(tx).dialect === "sqlite") return void (await INDEX.run(tx, { seq, words: words.join(" ") }));
+  const lexemes = [...new Set(words)].map((word) => `'${word}'`).join(" ");
+  const fits = Buffer.byteLength(lexemes) <= MOST_LEXEME_BYTES;
+  await INDEX.run(tx, { seq, words: ` ${words.join(" ")} `, lexemes: fits ? lexemes : TOO_MANY });
 }
 
 export async function forgetWords(tx: Db, seq: number): Promise<void> {
-  await sql`delete from message_words where rowid = cast(${seq} as integer)`.execute(tx);
+  const key = byDialect({ sqlite: sql`rowid = cast(${seq} as integer)`, postgres: sql`seq = ${seq}` });
+  await sql`delete from message_words where ${key}`.execute(tx);
+}
+
+/** Words in a row, of which the last may be only the start of one. They hold no quote, space or backslash. */
+interface Term {
+  words: string[];
+  isPrefix: boolean;
 }
 
 /**
@@ -48,12 +73,33 @@ export async function forgetWords(tx: Db, seq: number): Promise<void> {
  * is syntax. Undefined when the query has no words.
  */
 export function matchesWords(query: string): Expression<SqlBool> | undefined {
-  const terms = [...query.matchAll(/"([^"]*)"|[^\s"]+/g)].flatMap(([term, quoted]) => {
+  const terms = [...query.matchAll(/"([^"]*)"|[^\s"]+/g)].flatMap(([term, quoted]): Term[] => {
     const words = wordsOf(quoted ?? term).slice(0, MOST_TERMS);
-    const isPrefix = quoted === undefined && (words.at(-1)?.length ?? 0) >= 3;
-    return words.length > 0 ? `"${words.join(" ")}"${isPrefix ? " *" : ""}` : [];
+    return words.length > 0 ? [{ words, isPrefix: quoted === undefined && (words.at(-1)?.length ?? 0) >= 3 }] : [];
   });
   if (terms.length === 0) return undefined;
-  const match = terms.slice(0, MOST_TERMS).join(" AND ");
-  return sql<SqlBool>`messages.seq in (select rowid from message_words where message_words match ${match})`;
+  const kept = terms.slice(0, MOST_TERMS);
+  const found = byDialect({ sqlite: inSqlite(kept), postgres: inPostgres(kept) });
+  return sql<SqlBool>`messages.seq in (${found})`;
+}
+
+function inSqlite(terms: Term[]) {
+  const match = terms.map(({ words, isPrefix }) => `"${words.join(" ")}"${isPrefix ? " *" : ""}`).join(" AND ");
+  return sql`select rowid from message_words where message_words match ${match}`;
+}
+
+/** The index finds the texts that have all the words, and the text decides: a tsvector's positions end at 16,383. */
+function inPostgres(terms: Term[]) {
+  const lexemes = terms.map(({ words, isPrefix }) => `'${words.join("' & '")}'${isPrefix ? ":*" : ""}`).join(" & ");
+  const phrases = terms.map(
+    ({ words, isPrefix }) => sql`strpos(words, ${` ${words.join(" ")}${isPrefix ? "" : " "}`}) > 0`,
+  );
+  return sql`select seq from message_words
+    where lexemes @@ ${`${lexemes} | ${TOO_MANY}`}::tsquery and ${sql.join(phrases, sql` and `)}`;
+}
+
+/** Without the index: the column has this text anywhere in it. Only ASCII letters may differ in case. */
+export function holdsText(column: string, text: string) {
+  const pattern = `%${text.replace(/[A-Z]/g, (letter) => letter.toLowerCase()).replace(/[\\%_]/g, "\\$&")}%`;
+  return sql<boolean>`lower(${sql.ref(column)}) like ${pattern} escape '\\'`;
 }

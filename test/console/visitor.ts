@@ -10,7 +10,11 @@ export const KEY = "the-owners-key-for-http";
 
 export async function serveConsole(home, settings = {}) {
   const clock = movableClock();
-  const config = loadConfig({ home: home.root, env: {}, settings: { from: FROM, port: 0, api_key: KEY, ...settings } });
+  const config = loadConfig({
+    home: home.root,
+    env: {},
+    settings: { from: FROM, port: 0, api_key: KEY, ...home.ledger, ...settings },
+  });
   const runtime = await openRuntime(config, { clock });
   const http = await listen(runtime, KEY);
   onTestFinished(() => http.close().then(() => runtime.close()));

@@ -16,7 +16,7 @@ const attached = (content) => ({ attachments: [{ filename: "a.bin", content: con
 
 async function setUp(settings) {
   const [home, clock] = [makeHome(), movableClock()];
-  const all = { from: FROM, dispatch: "manual", ...settings };
+  const all = { from: FROM, dispatch: "manual", ...home.ledger, ...settings };
   const runtime = await openRuntime(loadConfig({ home: home.root, env: {}, settings: all }), {
     clock,
     resolver: noDns,

@@ -34,7 +34,11 @@ export async function connect(revision, server, options = {}) {
 /** The result has the owner's key. */
 export async function serveHere(settings = {}, options = {}) {
   const home = makeHome();
-  const config = loadConfig({ home: home.root, env: {}, settings: { from: FROM, port: 0, ...settings } });
+  const config = loadConfig({
+    home: home.root,
+    env: {},
+    settings: { from: FROM, port: 0, ...home.ledger, ...settings },
+  });
   const runtime = await openRuntime(config, options);
   onTestFinished(() => runtime.close());
   const http = await listen(runtime, "the-owner-key");

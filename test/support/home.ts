@@ -1,9 +1,10 @@
 // A scratch home for one test, and ways to look into it.
+import { randomBytes } from "node:crypto";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
 import PostalMime from "postal-mime";
-import { expect, onTestFinished } from "vitest";
+import { expect, inject, onTestFinished } from "vitest";
 import { openMailroom } from "../../src/index.js";
 
 export const FROM = "owner@mailroom.test";
@@ -12,9 +13,24 @@ export const note = (fields = {}) => ({ to: ["a@x.test"], subject: "Hello", body
 
 export const eventually = (read, timeout = 20_000) => expect.poll(read, { timeout, interval: 25 });
 
-export function makeHome() {
+/** True in the project `postgres`, where each home's ledger is a schema of its own. */
+export const onPostgres = Boolean(inject("postgres"));
+
+export function newDatabaseUrl() {
+  const schema = `home_${randomBytes(6).toString("hex")}`;
+  const url = `${inject("postgres")}?schema=${schema}`;
+  onTestFinished(async () => (await import("./postgres.js")).query(url, `drop schema if exists ${schema} cascade`));
+  return url;
+}
+
+/** Homes with one `database_url` are nodes of one ledger. Null is SQLite, in any project. */
+export function makeHome(database_url = onPostgres ? newDatabaseUrl() : null) {
   const root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "mailroom-")));
-  onTestFinished(() => fs.remove(root));
+  onTestFinished(async () => {
+    const ranOnSqlite = fs.existsSync(join(root, "data/ledger.db"));
+    await fs.remove(root);
+    if (database_url) expect(ranOnSqlite, "a test for PostgreSQL made a SQLite ledger").toBe(false);
+  });
   const path = (...parts) => join(root, ...parts);
   const files = (folder) =>
     (fs.existsSync(path(folder)) ? fs.readdirSync(path(folder), { withFileTypes: true }) : [])
@@ -31,6 +47,8 @@ export function makeHome() {
   };
   return {
     root,
+    /** The settings that lead to its ledger. */
+    ledger: database_url ? { database_url } : {},
     path,
     files,
     write,
@@ -44,7 +62,12 @@ export function makeHome() {
 
 /** The library on a home, with none of this process's variables. */
 export async function open(home, settings = {}, options = {}) {
-  const mailroom = await openMailroom({ home: home.root, env: {}, settings: { from: FROM, ...settings }, ...options });
+  const mailroom = await openMailroom({
+    home: home.root,
+    env: {},
+    settings: { from: FROM, ...home.ledger, ...settings },
+    ...options,
+  });
   onTestFinished(() => mailroom.close());
   return mailroom;
 }

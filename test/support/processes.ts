@@ -13,7 +13,9 @@ export const CLI = fileURLToPath(new URL("../../dist/cli.js", import.meta.url));
 
 /** Settings by their keys, as variables. */
 export function variables(home, settings = {}) {
-  const pairs = Object.entries({ home: home.root, from: FROM, ...settings }).filter(([, value]) => value !== undefined);
+  const pairs = Object.entries({ home: home.root, from: FROM, ...home.ledger, ...settings }).filter(
+    ([, value]) => value !== undefined,
+  );
   return {
     PATH: process.env.PATH,
     ...Object.fromEntries(pairs.map(([key, value]) => [`MAILROOM_${key.toUpperCase()}`, String(value)])),

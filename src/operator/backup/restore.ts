@@ -5,10 +5,9 @@ import { expandTilde, type Home, makeHome } from "../../config/home.js";
 import { syncFolder } from "../../core/durable.js";
 import { MailroomError } from "../../core/errors.js";
 import { signatureOf, statIfPresent } from "../../outbox/folder.js";
-import { signEveryoneOut } from "../../store/console.js";
 import { changeFile } from "../../store/files.js";
 import { refuseNewerLedger } from "../../store/inspect.js";
-import { allFiles, holdRestoredMail, restoredEntryIds } from "../../store/restored.js";
+import { allFiles, holdRestoredLedger, restoredEntryIds } from "../../store/restored.js";
 import type { Db } from "../../store/schema.js";
 import { openStore } from "../../store/store.js";
 import {
@@ -38,9 +37,7 @@ export async function restore(home: Home, given: string, actor: string) {
     const held = await store
       .write(async (tx) => {
         await adoptFiles(tx, manifest, stage);
-        // A sign-in that was ended or spent since the backup must not come back.
-        await signEveryoneOut(tx);
-        await holdRestoredMail(tx, { actor, at: Date.now() });
+        await holdRestoredLedger(tx, { actor, at: Date.now() });
         return (await restoredEntryIds(tx)).length;
       })
       .finally(() => store.close());

@@ -7,7 +7,7 @@ import { FROM, makeHome } from "../../support/home.js";
 export const ANN = "ann@x.test";
 
 export const configOf = (settings, home = makeHome()) =>
-  loadConfig({ home: home.root, env: {}, settings: { from: FROM, ...settings } });
+  loadConfig({ home: home.root, env: {}, settings: { from: FROM, ...home.ledger, ...settings } });
 
 export function letter(subject, { from = ANN, to = FROM, headers = [], body = "Some text." } = {}) {
   const id = `<${subject.replace(/\W/g, "-")}@x.test>`;
