@@ -14,10 +14,12 @@ export interface FrozenMail extends Letter {
 // RFC 2045 section 6.8: 76 characters a line.
 const BYTES_PER_LINE = 57;
 
+let writer: typeof import("./mime-writer.js") | undefined;
+
 /** Adds the frozen mail to `blobs`, and gives its hash. */
 export async function freezeLetter(letter: Letter, messageId: string, date: number, blobs: Blobs): Promise<string> {
-  const { default: MailComposer } = await import("nodemailer/lib/mail-composer");
-  const { encodeWord } = await import("nodemailer/lib/mime-funcs");
+  writer ??= await import("./mime-writer.js");
+  const { MailComposer, encodeWord, writeMime } = writer;
   // nodemailer passes ASCII as it is, even where a reader would decode it or folding would change it.
   const literal = (text: string) => (/=\?|\S{200}|\s\s/.test(text) ? encodeWord(text, "B", 52) : text);
   const mailbox = ({ name, address }: Mailbox) => ({ name: name.includes("=?") ? literal(name) : name, address });
@@ -48,7 +50,7 @@ export async function freezeLetter(letter: Letter, messageId: string, date: numb
     disableFileAccess: true,
     disableUrlAccess: true,
   });
-  const mime = (await composer.compile().build()).toString();
+  const mime = await writeMime(composer.compile());
 
   const hashOfStub = new Map(letter.parts.map(({ hash }, index) => [stubs[index]?.toString("base64") ?? "", hash]));
   const pieces =

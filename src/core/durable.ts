@@ -1,32 +1,55 @@
 // File writes that survive a power cut.
-import { randomBytes } from "node:crypto";
+
 import { type BigIntStats, constants } from "node:fs";
-import { open } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
 import { codeOf } from "./errors.js";
+import { randomHex } from "./ids.js";
 import { coalesce } from "./waiting.js";
 
 type Content = string | Uint8Array | AsyncIterable<Uint8Array>;
 
+// Only waits for the disk, and large reads and writes, are worth the trip to the thread pool.
+const LARGEST_DIRECT = 256 * 1024;
+
 /** Makes the folder if need be, and leaves nothing behind when it fails. */
 export async function writeSynced(path: string, content: Content, mode = 0o666): Promise<BigIntStats> {
-  const create = () => open(path, "wx", mode);
-  const file = await create().catch(async (error) => {
+  let file: number;
+  try {
+    file = fs.openSync(path, "wx", mode);
+  } catch (error) {
     if (codeOf(error) !== "ENOENT") throw error;
     await fs.ensureDir(dirname(path));
-    return create();
-  });
+    file = fs.openSync(path, "wx", mode);
+  }
   try {
-    if (typeof content === "string" || content instanceof Uint8Array) await file.writeFile(content);
-    else for await (const chunk of content) await file.writeFile(chunk);
-    await file.sync();
-    return await file.stat({ bigint: true });
+    for await (const chunk of typeof content === "string" || content instanceof Uint8Array ? [content] : content) {
+      if (chunk.length <= LARGEST_DIRECT) fs.writeFileSync(file, chunk);
+      else await fs.writeFile(file, chunk);
+    }
+    await fs.fsync(file);
+    return fs.fstatSync(file, { bigint: true });
   } catch (error) {
     await fs.remove(path).catch(() => {});
     throw error;
   } finally {
-    await file.close();
+    fs.closeSync(file);
+  }
+}
+
+/** Overwrites a file, and puts its `former` bytes back if that fails. Readers may see a mixture meanwhile. */
+export async function rewriteSynced(path: string, content: string, former: Buffer): Promise<void> {
+  const file = fs.openSync(path, "r+");
+  try {
+    fs.writeFileSync(file, content);
+    if (Buffer.byteLength(content) < former.length) fs.ftruncateSync(file, Buffer.byteLength(content));
+    await fs.fsync(file);
+  } catch (error) {
+    fs.ftruncateSync(file, former.length);
+    fs.writeSync(file, former, 0, former.length, 0);
+    throw error;
+  } finally {
+    fs.closeSync(file);
   }
 }
 
@@ -41,7 +64,7 @@ export const PART_FILE = /(?:^|\/)\.[0-9a-f]{16}\.part$/;
 
 /** Readers see the whole file or none of it. */
 export async function replaceFile(path: string, content: Content, how: Placing = {}): Promise<void> {
-  await throughTemporary(path, content, how, (temporary) => fs.rename(temporary, path));
+  await throughTemporary(path, content, how, async (temporary) => fs.renameSync(temporary, path));
 }
 
 /** Like `replaceFile`, but false when the name is taken. */
@@ -55,7 +78,7 @@ async function throughTemporary<T>(
   { mode, via = dirname(path) }: Placing,
   publish: (temporary: string) => Promise<T>,
 ): Promise<T> {
-  const name = `.${randomBytes(8).toString("hex")}.part`;
+  const name = `.${randomHex(8)}.part`;
   const [first, beside] = [join(via, name), join(dirname(path), name)];
   await writeSynced(first, content, mode);
   try {
@@ -68,18 +91,20 @@ async function throughTemporary<T>(
     await syncFolder(dirname(path));
     return result;
   } finally {
-    await fs.unlink(first).catch(() => {});
+    await directly(() => fs.unlinkSync(first)).catch(() => {});
   }
 }
 
 /** A second name for a file; false when that name is taken. rename() lost because it overwrites. */
 export async function linkIfFree(from: string, to: string): Promise<boolean> {
   try {
-    // Some file systems have no hard links.
-    await fs.link(from, to).catch((error) => {
+    try {
+      fs.linkSync(from, to);
+    } catch (error) {
       if (/^(EEXIST|ENOENT|EXDEV)$/.test(codeOf(error))) throw error;
-      return fs.copyFile(from, to, constants.COPYFILE_EXCL);
-    });
+      // Some file systems have no hard links.
+      await fs.copyFile(from, to, constants.COPYFILE_EXCL);
+    }
     return true;
   } catch (error) {
     if (codeOf(error) === "EEXIST") return false;
@@ -96,11 +121,11 @@ export function syncFolder(folder: string): Promise<void> {
   const sync =
     folderSyncs.get(folder) ??
     coalesce(async () => {
-      const handle = await open(folder, "r");
-      await handle
-        .sync()
+      const handle = fs.openSync(folder, "r");
+      await fs
+        .fsync(handle)
         .catch(ignoring("EINVAL", "ENOTSUP"))
-        .finally(() => handle.close());
+        .finally(() => fs.closeSync(handle));
     });
   if (folderSyncs.size > 1000) folderSyncs.clear();
   folderSyncs.set(folder, sync);
@@ -113,4 +138,13 @@ export function ignoring(...codes: string[]): (error: unknown) => undefined {
     if (codes.includes(codeOf(error))) return undefined;
     throw error;
   };
+}
+
+/** Makes a quick call on this thread, and gives its result or its error as a promise. */
+export async function directly<T>(call: () => T): Promise<T> {
+  return call();
+}
+
+export async function readWhole(path: string, size: number | bigint): Promise<Buffer> {
+  return size <= LARGEST_DIRECT ? fs.readFileSync(path) : fs.readFile(path);
 }

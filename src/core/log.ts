@@ -1,12 +1,15 @@
 // JSON lines in logs/mailroom.log. Nothing here ever reaches stdout, which belongs to JSON-RPC.
 import { randomBytes } from "node:crypto";
-import { appendFileSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
+import { appendFileSync, closeSync, fstatSync, openSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join, parse } from "node:path";
 import type { Logger } from "pino";
 import type { Secrets } from "./secrets.js";
 
 export const LOG_LEVELS = ["debug", "info", "warn", "error"] as const;
+
+// Several processes share the file and any may rotate it, so it is kept open only for a burst of lines.
+const OPEN_MS = 50;
 
 type Level = (typeof LOG_LEVELS)[number];
 
@@ -22,11 +25,21 @@ export interface LogOptions {
 /** `echo` also gets each warning and error, for a person who watches the terminal. */
 export function createLog(options: LogOptions, secrets: Secrets, echo?: (line: string) => void): Log {
   const { file, level } = options;
+  let descriptor: number | undefined;
+  const close = () => {
+    if (descriptor !== undefined) closeSync(descriptor);
+    descriptor = undefined;
+  };
   const destination = {
     write(line: string) {
       try {
-        // Opened for each line: several processes share the file, and a rotated one is picked up.
-        appendFileSync(file, secrets.redact(line), { mode: 0o600 });
+        if (descriptor === undefined) {
+          descriptor = openSync(file, "a", 0o600);
+          setTimeout(close, OPEN_MS).unref();
+        }
+        appendFileSync(descriptor, secrets.redact(line));
+        if (fstatSync(descriptor).size < options.maxBytes) return;
+        close();
         if (statSync(file).size >= options.maxBytes) rotate(options);
       } catch {
         // A full disk must not stop the mail that is under way.

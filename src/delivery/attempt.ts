@@ -11,19 +11,21 @@ import type { Db } from "../store/schema.js";
 import { aliasMessageId } from "../store/threads.js";
 import type { Claim } from "./claim.js";
 import { recordOutcome } from "./outcome.js";
-import { pauseTransport } from "./pause.js";
+import { forgetFailures, pauseTransport } from "./pause.js";
 import { type Line, type Report, type Transport, verdictsFor } from "./transports/transport.js";
 
 const LONGEST_RESPONSE = 300;
 
-/** Never throws. `abandon` ends the wait for a ledger that cannot be written. */
+/** Never throws. `abandon` ends the wait for a ledger that cannot be written. `onDone` is called early, once the
+ * result of a clean attempt has been handed to the ledger. */
 export async function attemptMail(
   outbox: Outbox,
   transport: Transport,
   line: Line,
   { mail, addresses }: Claim,
   abandon: AbortSignal,
-): Promise<Report> {
+  onDone: () => void,
+): Promise<void> {
   const { store, config, clock, log } = outbox;
   const { message_id } = mail;
   const repeat = transport.repeatsForMs
@@ -36,7 +38,8 @@ export async function attemptMail(
     }));
   let provisional: Verdict[] | undefined;
   const handOver = async (verdicts: Verdict[]) => {
-    if (!(await store.write((tx) => recordHandover(tx, mail, { verdicts: tidy(verdicts), repeat })))) {
+    const handover = { verdicts: tidy(verdicts), repeat };
+    if (!(await store.write((tx) => recordHandover(tx, mail, handover), { claiming: true }))) {
       throw new Error("The lease on this mail has passed to another process.");
     }
     provisional = verdicts;
@@ -56,6 +59,7 @@ export async function attemptMail(
   const excused = Boolean(report.fault || report.spoilt || abandon.aborted);
   const record = async (tx: Db) => {
     if (report.fault) await pauseTransport(outbox, tx, transport.key, report.fault);
+    else await forgetFailures(tx, transport.key);
     const current = await stillLeased(tx, mail);
     if (current) return recordOutcome(outbox, tx, current, { ...report, verdicts, excused, repeat }, transport.label);
     const act = { actor: transport.label, at: clock.now() };
@@ -65,14 +69,17 @@ export async function attemptMail(
   // The server's answer exists only here, so it is kept for as long as the ledger refuses it.
   for (;;) {
     try {
-      const ruling = await store.write(record);
+      const recording = store.write(record);
+      if (verdicts.every(({ result }) => result === "accepted" || result === "captured") && !report.providerId)
+        onDone();
+      const ruling = await recording;
       const status = ruling ? statusOf(ruling.recipients) : "no longer ours";
       const level = status === "sent" || status === "captured" || status === "pending" ? "info" : "warn";
       log[level]({ message_id, attempt: mail.attempts, status, verdicts }, `${message_id} is ${status}.`);
       break;
     } catch (error) {
       log.error({ message_id, verdicts }, `The result for ${message_id} cannot be recorded yet: ${messageOf(error)}`);
-      if (abandon.aborted) return report;
+      if (abandon.aborted) return;
       await sleep(SECOND);
     }
   }
@@ -84,5 +91,4 @@ export async function attemptMail(
   } catch (error) {
     log.warn({ message_id }, `The provider's Message-ID is unknown, so replies may not thread: ${messageOf(error)}`);
   }
-  return report;
 }

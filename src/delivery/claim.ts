@@ -27,10 +27,11 @@ export async function firstDueMail(
   db: Db,
   transport: Transport,
   scopes: Scope[],
+  find = nextDueMail,
 ): Promise<MailRow | undefined> {
   const notVia = transport.route === "relay" ? await othersAccounts(outbox, db) : [];
   for (const scope of scopes) {
-    const mail = await nextDueMail(db, transport.route, { ...scope, notVia });
+    const mail = await find(db, transport.route, { ...scope, notVia });
     if (mail) return mail;
   }
   return undefined;

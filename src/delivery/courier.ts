@@ -3,8 +3,8 @@ import { SECOND } from "../core/clock.js";
 import { messageOf } from "../core/errors.js";
 import { Alarm } from "../core/waiting.js";
 import { leaseMs, type Outbox } from "../outbox/outbox.js";
-import { renewLeases, type Scope } from "../store/leases.js";
-import type { Db } from "../store/schema.js";
+import { lockDueMail, renewLeases, type Scope } from "../store/leases.js";
+import type { Db, MailRow } from "../store/schema.js";
 import { changeTransport, readTransport } from "../store/transports.js";
 import { attemptMail } from "./attempt.js";
 import { type Claim, claimMail, firstDueMail } from "./claim.js";
@@ -13,6 +13,9 @@ import { type Line, type Transport, TransportFault } from "./transports/transpor
 
 const AFTER_FAULT_MS = 2 * SECOND;
 const NARROWED_MS = 10 * SECOND;
+
+/** Undoes what a plain claim has written. */
+const NOT_PLAIN = new Error("The mail cannot simply be claimed.");
 
 export interface Orders {
   /** The mail that may be sent at this moment. */
@@ -51,7 +54,7 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
   async function runLane(): Promise<void> {
     let first = true;
     try {
-      for (let next = await seek(); next; next = await seek()) {
+      for (let next = await seek(); next; next = await seek(next !== "again")) {
         if (next === "again") continue;
         const sending = send(next.line, next.claim);
         if (first) starting = first = false;
@@ -67,24 +70,29 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
     }
   }
 
-  async function seek(): Promise<{ line: Line; claim: Claim } | "again" | undefined> {
-    if (stopped || !(await firstDueMail(outbox, store.db, transport, orders.scopes()))) return undefined;
-    if (await isSwitchedOff(store.db)) return undefined;
-    const state = await readTransport(store.db, transport.key);
-    const wait = Math.max(state.paused_until, state.next_send_at) - clock.now();
-    if (wait > 0) return void alarm.ringIn(wait);
-    if (state.reason && !(await takeProbe(outbox, state))) return "again";
+  /** `warm` says that the lane has just sent, so a connection is at hand and it need not look before it claims. */
+  async function seek(warm = false): Promise<{ line: Line; claim: Claim } | "again" | undefined> {
+    if (stopped) return undefined;
+    let paused = false;
+    if (!warm || !transport.isWarm()) {
+      if (!(await firstDueMail(outbox, store.db, transport, orders.scopes())) || (await isSwitchedOff(store.db)))
+        return undefined;
+      const state = await readTransport(store.db, transport.key);
+      const wait = Math.max(state.paused_until, state.next_send_at) - clock.now();
+      if (wait > 0) return void alarm.ringIn(wait);
+      paused = state.reason !== null;
+      if (paused && !(await takeProbe(outbox, state))) return "again";
+    }
 
     const line = await open();
     if (!line) return undefined;
     let claim: Claim | undefined;
     try {
-      if (state.reason) await resumeTransport(outbox, transport.key);
-      claim = await store.write(claimNext);
+      if (paused) await resumeTransport(outbox, transport.key);
+      claim = await claimNext();
     } finally {
       if (!claim) line.release();
     }
-    if (!claim) store.announce();
     return claim ? { line, claim } : "again";
   }
 
@@ -103,37 +111,53 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
     }
   }
 
-  async function claimNext(tx: Db): Promise<Claim | undefined> {
-    const now = clock.now();
-    const state = await readTransport(tx, transport.key);
-    if (stopped || (await isSwitchedOff(tx)) || Math.max(state.paused_until, state.next_send_at) > now)
-      return undefined;
-    const mail = await firstDueMail(outbox, tx, transport, orders.scopes());
-    const claim = mail && (await claimMail(outbox, tx, transport, mail, orders.onChangedFile));
+  /** Only a plain claim may run beside other nodes' claims. Keeping a pace, or setting mail aside, takes its turn. */
+  async function claimNext(): Promise<Claim | undefined> {
     const rate = transport.route === "relay" ? config.settings.rate_per_minute : undefined;
     const gap = Math.ceil(Math.max(rate ? (60 * SECOND) / rate : 0, transport.gapMs?.() ?? 0));
-    if (claim && gap > 0) await changeTransport(tx, transport.key, { next_send_at: now + gap });
+    const claimPlainly = async (tx: Db) => {
+      const mail = await lockNext(tx);
+      return mail && ((await claimMail(outbox, tx, transport, mail, () => {})) ?? Promise.reject(NOT_PLAIN));
+    };
+    try {
+      if (gap === 0) return await store.write(claimPlainly, { claiming: true });
+    } catch (error) {
+      if (error !== NOT_PLAIN) throw error;
+    }
+    const claim = await store.write(async (tx) => {
+      const mail = await lockNext(tx);
+      const taken = mail && (await claimMail(outbox, tx, transport, mail, orders.onChangedFile));
+      if (taken && gap > 0) await changeTransport(tx, transport.key, { next_send_at: clock.now() + gap });
+      return taken;
+    });
+    if (!claim) store.announce();
     return claim;
   }
 
-  async function send(line: Line, claim: Claim): Promise<void> {
-    const attempt = attemptMail(outbox, transport, line, claim, abandon.signal);
-    attempts.add(attempt);
-    renewal ??= setInterval(renew, leaseMs(outbox) / 3);
-    const { fault } = await attempt;
-    attempts.delete(attempt);
-    if (attempts.size === 0) {
-      clearInterval(renewal);
-      renewal = undefined;
-    }
-    const state = await readTransport(store.db, transport.key);
-    if (!fault && !state.reason && state.failures > 0)
-      await store.write((tx) => changeTransport(tx, transport.key, { failures: 0 }));
+  async function lockNext(tx: Db): Promise<MailRow | undefined> {
+    const { paused_until, next_send_at } = await readTransport(tx, transport.key);
+    if (stopped || (await isSwitchedOff(tx)) || Math.max(paused_until, next_send_at) > clock.now()) return undefined;
+    return firstDueMail(outbox, tx, transport, orders.scopes(), lockDueMail);
+  }
+
+  /** Resolves once the result is on its way to the ledger, so that the next claim shares its commit. */
+  function send(line: Line, claim: Claim): Promise<void> {
+    return new Promise((resolve) => {
+      const attempt: Promise<void> = attemptMail(outbox, transport, line, claim, abandon.signal, resolve).then(() => {
+        attempts.delete(attempt);
+        resolve();
+        if (attempts.size > 0) return;
+        clearInterval(renewal);
+        renewal = undefined;
+      });
+      attempts.add(attempt);
+      renewal ??= setInterval(renew, leaseMs(outbox) / 3);
+    });
   }
 
   function renew(): void {
     store
-      .write((tx) => renewLeases(tx, outbox.self, clock.now() + leaseMs(outbox)))
+      .write((tx) => renewLeases(tx, outbox.self, clock.now() + leaseMs(outbox)), { claiming: true })
       .catch((error) => log.error({}, `Leases cannot be renewed: ${messageOf(error)}`));
   }
 

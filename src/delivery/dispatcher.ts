@@ -1,5 +1,6 @@
 // Sleeps until something falls due or the ledger changes, and then starts the work for it.
 
+import { setTimeout as sleep } from "node:timers/promises";
 import { accountOf } from "../config/account.js";
 import { milliseconds, SECOND } from "../core/clock.js";
 import { messageOf } from "../core/errors.js";
@@ -22,6 +23,8 @@ import { recoverExpiredLeases } from "./outcome.js";
 import { transportFor } from "./transports/choose.js";
 
 const AFTER_FAULT_MS = 2 * SECOND;
+// Under load every commit is news. Work that is under way goes on without a look.
+const BETWEEN_LOOKS_MS = 10;
 
 export type Dispatcher = ReturnType<typeof createDispatcher>;
 
@@ -34,6 +37,7 @@ export function createDispatcher(outbox: Outbox) {
   const alarm = new Alarm(() => wake());
   let started = false;
   let stopped = false;
+  let lookedAt = Number.NEGATIVE_INFINITY;
 
   const isAutomatic = () => started && config.settings.dispatch === "auto";
   const scopes = (): Scope[] => [...flushes, ...(isAutomatic() ? [{ dueBy: clock.now() }] : [])];
@@ -101,7 +105,9 @@ export function createDispatcher(outbox: Outbox) {
 
   const wake = chore(async () => {
     if (config.settings.read_only || (!started && flushes.size === 0)) return;
-    await new Promise(setImmediate);
+    const rest = lookedAt + BETWEEN_LOOKS_MS - performance.now();
+    await (rest > 0 ? sleep(rest) : new Promise(setImmediate));
+    lookedAt = performance.now();
     const agenda = await readAgenda(store.db, self);
     const at = (time: number | null, work: () => void) => {
       if (time !== null && time <= clock.now()) work();

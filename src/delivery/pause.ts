@@ -36,6 +36,11 @@ export async function resumeTransport({ store }: Outbox, key: string): Promise<v
   store.announce();
 }
 
+export async function forgetFailures(tx: Db, key: string): Promise<void> {
+  const { reason, failures } = await readTransport(tx, key);
+  if (reason === null && failures > 0) await changeTransport(tx, key, { failures: 0 });
+}
+
 /** A flush may try a server that was down at once. It never hurries a refused login or a provider's limit. */
 export async function hurryProbe({ store, clock }: Outbox, pause: TransportRow | undefined): Promise<void> {
   if (pause?.fault !== "connection" || pause.probing) return;

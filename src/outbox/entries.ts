@@ -4,7 +4,7 @@ import * as z from "zod";
 import { relayKey } from "../config/relay.js";
 import { isoTime } from "../core/clock.js";
 import { isOutside, isWaiting, STATUSES } from "../core/mail.js";
-import { getMails, recipientsOf } from "../store/mails.js";
+import { findMail, getMails, recipientsOf } from "../store/mails.js";
 import { hasRestoreHold } from "../store/restore-hold.js";
 import type { EntryRow, MailRow, TransportRow } from "../store/schema.js";
 import { readTransport, SWITCH } from "../store/transports.js";
@@ -58,8 +58,9 @@ export function describePause({ key, reason }: TransportRow): string {
 }
 
 export async function describeEntry(outbox: Outbox, id: string): Promise<Entry> {
-  const [entry] = await describeEntries(outbox, [await requireEntry(outbox.store.db, id)]);
-  return entry as Entry;
+  const row = await requireEntry(outbox.store.db, id);
+  const mail = row.mail_id === null ? undefined : await findMail(outbox.store.db, row.mail_id);
+  return describe(outbox, row, mail, await currentPause(outbox));
 }
 
 export async function describeEntries(outbox: Outbox, rows: EntryRow[]): Promise<Entry[]> {

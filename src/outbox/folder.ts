@@ -4,7 +4,7 @@ import type { BigIntStats } from "node:fs";
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
 import { SECOND } from "../core/clock.js";
-import { ignoring, syncFolder, writeSynced } from "../core/durable.js";
+import { directly, ignoring, syncFolder, writeSynced } from "../core/durable.js";
 import { codeOf, messageOf } from "../core/errors.js";
 import { newId, sha256 } from "../core/ids.js";
 import { inBatches } from "../core/waiting.js";
@@ -116,5 +116,7 @@ export async function writeWithFiles(
 
 /** The dot-file is gone already when another process has renamed it, or has sent its mail. */
 export async function publishFile(folder: string, file: FileRow): Promise<void> {
-  if (file.path) await fs.rename(workFileOf(folder, file, "new"), join(folder, file.path)).catch(ignoring("ENOENT"));
+  const { path } = file;
+  if (path)
+    await directly(() => fs.renameSync(workFileOf(folder, file, "new"), join(folder, path))).catch(ignoring("ENOENT"));
 }

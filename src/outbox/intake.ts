@@ -2,9 +2,9 @@
 
 import type { BigIntStats } from "node:fs";
 import { basename, join } from "node:path";
-import fs from "fs-extra";
 import { MEGABYTE, type Settings } from "../config/schema.js";
 import { parseMailboxes } from "../core/address.js";
+import { readWhole } from "../core/durable.js";
 import { MailroomError, toMailroomError } from "../core/errors.js";
 import { newId, sha256 } from "../core/ids.js";
 import type { JsonObject } from "../core/json.js";
@@ -65,7 +65,9 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
   if (known && known.close_at !== null) return { againMs: 100 };
   if (known?.signature === signature) return {};
   const bytes =
-    stats.size > config.settings.max_request_mb * MEGABYTE ? undefined : await fs.readFile(join(folder, path));
+    stats.size > config.settings.max_request_mb * MEGABYTE
+      ? undefined
+      : await readWhole(join(folder, path), stats.size);
   const file = {
     path,
     name: basename(path),

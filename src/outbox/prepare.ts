@@ -1,10 +1,9 @@
 // The first half of admission: policy, attachments and composing. It stores nothing.
-import { randomBytes } from "node:crypto";
 import { DigestContext } from "../compose/digest.js";
 import { composeLetter, type Letter, type Outline } from "../compose/letter.js";
 import { freezeLetter } from "../compose/mime.js";
 import { domainOf, matchesAny } from "../core/address.js";
-import { newId } from "../core/ids.js";
+import { newId, randomHex } from "../core/ids.js";
 import type { JsonObject } from "../core/json.js";
 import type { Door } from "../core/mail.js";
 import { addBlob, type Blobs, readJsonBlob } from "../store/blobs.js";
@@ -90,7 +89,7 @@ export async function prepareEntry(
 }
 
 export function newMessageId(id: string, sender: string): string {
-  return `<${id}.${randomBytes(6).toString("hex")}@${domainOf(sender)}>`;
+  return `<${id}.${randomHex(6)}@${domainOf(sender)}>`;
 }
 
 /** Composes the entry with its digest's first, so that a caller hears of a fault while it can still mend it. */

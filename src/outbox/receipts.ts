@@ -3,7 +3,7 @@
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
 import { isoTime } from "../core/clock.js";
-import { createFile, ignoring, linkIfFree, replaceFile, syncFolder } from "../core/durable.js";
+import { createFile, directly, ignoring, linkIfFree, replaceFile, rewriteSynced, syncFolder } from "../core/durable.js";
 import { codeOf, messageOf } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
 import { isUndelivered } from "../core/mail.js";
@@ -15,7 +15,7 @@ import { prettyJson } from "./entry-file.js";
 import { statIfPresent, workFileOf } from "./folder.js";
 import { isNested, OUTCOME_KEYS, parseEntryFile, withoutKeys } from "./formats.js";
 import { leaseMs, type Outbox } from "./outbox.js";
-import { takeFile } from "./take-file.js";
+import { type Taken, takeFile } from "./take-file.js";
 
 /** Beside a file that failed before it became a mail, whose own bytes are kept as they were. */
 export const CAUSE_SUFFIX = ".error.txt";
@@ -52,16 +52,16 @@ async function putAway(outbox: Outbox, file: FileRow): Promise<void> {
   const { store, config } = outbox;
   const aside = workFileOf(config.home.outbox, file, "done");
   const resumed = statIfPresent(aside) !== undefined;
-  const taken = resumed || (await takeFile(outbox, file, aside));
+  const taken = resumed ? { path: aside } : await takeFile(outbox, file, aside);
   if (taken === "later") return store.write((tx) => changeFile(tx, file.token, { close_at: outbox.clock.now() + 200 }));
   const entry = await findEntry(store.db, file.entry_id);
-  const receipt = entry && (await writeReceipt(outbox, file, entry, taken ? aside : undefined, resumed));
+  const receipt = entry && (await writeReceipt(outbox, file, entry, taken, resumed));
   if (taken) await syncFolder(dirname(aside));
   await store.write(async (tx) => {
     if (receipt && file.role !== "duplicate") await recordReceipt(tx, file.entry_id, receipt);
     await forgetFile(tx, file.token);
   });
-  if (taken) await fs.unlink(aside).catch(ignoring("ENOENT"));
+  if (taken) await (taken.isOurs ? directly(() => fs.unlinkSync(aside)) : fs.unlink(aside)).catch(ignoring("ENOENT"));
 }
 
 /** Gives the receipt's path in the outbox, if one is kept. */
@@ -69,7 +69,7 @@ async function writeReceipt(
   outbox: Outbox,
   file: FileRow,
   entry: EntryRow,
-  original: string | undefined,
+  original: Taken | undefined,
   resumed: boolean,
 ) {
   const { store, config } = outbox;
@@ -77,10 +77,12 @@ async function writeReceipt(
     if (!original) return undefined;
     const receipt = await keepAs(config.home.outbox, "failed", file, async (path) => {
       // The same file, not a copy: a very slow producer may still be writing to it.
-      if (resumed && statIfPresent(path)?.ino === statIfPresent(original)?.ino) return true;
+      if (resumed && statIfPresent(path)?.ino === statIfPresent(original.path)?.ino) return true;
       await fs.ensureDir(dirname(path));
-      const copy = () => createFile(path, fs.createReadStream(original), { via: config.home.outbox });
-      return linkIfFree(original, path).catch((error) => (codeOf(error) === "EXDEV" ? copy() : Promise.reject(error)));
+      const copy = () => createFile(path, fs.createReadStream(original.path), { via: config.home.outbox });
+      return linkIfFree(original.path, path).catch((error) =>
+        codeOf(error) === "EXDEV" ? copy() : Promise.reject(error),
+      );
     });
     await replaceFile(join(config.home.outbox, receipt + CAUSE_SUFFIX), `${entry.error}\n\nEntry ${entry.id}\n`, {
       via: config.home.outbox,
@@ -100,16 +102,28 @@ async function writeReceipt(
   if (gone && file.role !== "written" && isNested(fields)) return undefined;
   const outcome = file.role === "duplicate" ? duplicate : outcomeOf(entry, mail);
   const content = prettyJson({ ...withoutKeys(fields, [...OUTCOME_KEYS, "status", "entry_id"]), ...outcome });
+  // Making one file and freeing another costs the file system several times as much as this.
+  const reused = original?.isOurs ? original.path : undefined;
+  if (reused && original?.bytes) await rewriteSynced(reused, content, original.bytes);
   return keepAs(config.home.outbox, lost ? "failed" : "sent", file, async (path) => {
-    if (await createFile(path, content, { via: config.home.outbox })) return true;
+    const create = () => createFile(path, content, { via: config.home.outbox });
+    if (await (reused ? linkReceipt(reused, path, create) : create())) return true;
     return resumed && (await fs.readFile(path, "utf8")) === content;
   });
 }
 
-async function readFields({ config }: Outbox, path: string): Promise<JsonObject | undefined> {
-  const bytes = await fs.readFile(path);
+/** False when the name is taken. */
+async function linkReceipt(from: string, path: string, create: () => Promise<boolean>): Promise<boolean> {
+  // The folder may be missing, or a mount of its own.
+  const linked = await linkIfFree(from, path).catch(ignoring("ENOENT", "EXDEV"));
+  if (linked) await syncFolder(dirname(path));
+  return linked ?? create();
+}
+
+async function readFields({ config }: Outbox, file: Taken): Promise<JsonObject | undefined> {
+  const bytes = file.bytes ?? (await fs.readFile(file.path));
   try {
-    return parseEntryFile(bytes, config.settings, []);
+    return file.isOurs ? JSON.parse(bytes.toString()) : parseEntryFile(bytes, config.settings, []);
   } catch {
     // The process that admitted it had another code page or limit.
     return undefined;

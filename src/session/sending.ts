@@ -2,6 +2,7 @@
 
 import { identify } from "../agents/identity.js";
 import { isoTime, milliseconds, SECOND } from "../core/clock.js";
+import { ignoring } from "../core/durable.js";
 import { MailroomError } from "../core/errors.js";
 import { isWaiting, OWNER } from "../core/mail.js";
 import { fitting } from "../core/page.js";
@@ -160,7 +161,7 @@ export function sendingOperations(services: Services, caller: Caller) {
       const sender =
         entry.agent_id === agentId
           ? identity
-          : await identify(store.db, config, { agentId: entry.agent_id }).catch(() => undefined);
+          : await identify(store.db, config, { agentId: entry.agent_id }).catch(ignoring("unauthorized"));
       if (!sender)
         throw new MailroomError("invalid_state", `Entry ${entry.id} cannot be retried: its agent was removed.`);
       const retried = await retryEntry(services, entry.id, actor(), sender.rules, scope !== undefined);

@@ -1,6 +1,8 @@
 // Agents, their keys, their use of quota, and mailing lists.
+
 import type { Generated, Insertable, Selectable, Updateable } from "kysely";
 import type { Severity } from "../core/mail.js";
+import { prepared, preparedLookup } from "./prepared.js";
 import type { Db } from "./schema.js";
 
 /** Guards that add to the home's. Null means none of its own. */
@@ -61,9 +63,11 @@ export type ListRow = Selectable<Lists>;
 
 export const FROZEN_REASON = "frozen:";
 
+const FIND = preparedLookup("agents");
+
 /** Removed agents are found too. */
 export function findAgent(db: Db, id: string): Promise<AgentRow | undefined> {
-  return db.selectFrom("agents").selectAll().where("id", "=", id).executeTakeFirst();
+  return FIND.first(db, { id });
 }
 
 export function listAgents(db: Db): Promise<AgentRow[]> {
@@ -80,8 +84,12 @@ export async function insertAgent(tx: Db, agent: Insertable<Agents>): Promise<vo
   await tx.insertInto("agents").values(agent).execute();
 }
 
+const CHANGE = prepared((db, { id, ...change }: Updateable<Agents> & { id: string }) =>
+  db.updateTable("agents").set(change).where("id", "=", id),
+);
+
 export async function changeAgent(tx: Db, id: string, change: Updateable<Agents>): Promise<void> {
-  await tx.updateTable("agents").set(change).where("id", "=", id).execute();
+  await CHANGE.run(tx, { ...change, id });
 }
 
 export function findKey(db: Db, by: "id" | "hash", value: string): Promise<KeyRow | undefined> {

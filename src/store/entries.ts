@@ -1,16 +1,21 @@
 // Entries in the ledger.
+
 import type { Insertable } from "kysely";
 import { STATUSES, type Status } from "../core/mail.js";
 import { inBatches } from "../core/waiting.js";
 import { type Act, recordEvent } from "./events.js";
 import { queueNotices } from "./notices.js";
+import { prepared, preparedInsert, preparedLookup } from "./prepared.js";
 import type { Db, EntryRow, Tables } from "./schema.js";
 
 /** Stays under every engine's limit on bound values. */
 export const IDS_PER_QUERY = 500;
 
+const INSERT = preparedInsert("entries");
+const FIND = preparedLookup("entries");
+
 export async function insertEntry(tx: Db, entry: Insertable<Tables["entries"]>): Promise<void> {
-  await tx.insertInto("entries").values(entry).execute();
+  await INSERT.run(tx, entry);
 }
 
 /** Makes way for the same id to be admitted afresh. False when the entry is no longer one that failed alone. */
@@ -25,16 +30,11 @@ export async function forgetRefusedEntry(tx: Db, id: string): Promise<boolean> {
 }
 
 export function findEntry(db: Db, id: string): Promise<EntryRow | undefined> {
-  return db.selectFrom("entries").selectAll().where("id", "=", id).executeTakeFirst();
+  return FIND.first(db, { id });
 }
 
 export function findEntryByKey(db: Db, agentId: string, key: string): Promise<EntryRow | undefined> {
-  return db
-    .selectFrom("entries")
-    .selectAll()
-    .where("agent_id", "=", agentId)
-    .where("dedupe_key", "=", key)
-    .executeTakeFirst();
+  return FIND.first(db, { agent_id: agentId, dedupe_key: key });
 }
 
 export async function releaseKey(tx: Db, id: string): Promise<void> {
@@ -128,6 +128,10 @@ export async function endEntryAlone(
   if (status === "failed") await queueNotices(tx, entry, { status, error }, act.at);
 }
 
+const RECEIPT = prepared((db, { id, receipt }: Pick<EntryRow, "id" | "receipt">) =>
+  db.updateTable("entries").set({ receipt }).where("id", "=", id),
+);
+
 export async function recordReceipt(tx: Db, id: string, receipt: string | null): Promise<void> {
-  await tx.updateTable("entries").set({ receipt }).where("id", "=", id).execute();
+  await RECEIPT.run(tx, { id, receipt });
 }

@@ -1,5 +1,7 @@
 // The audit trail: who did what to an entry or its mail, and what the server said.
+
 import { isoTime } from "../core/clock.js";
+import { preparedInsert } from "./prepared.js";
 import type { Db, EntryRow } from "./schema.js";
 
 /** Who acts, and when. */
@@ -15,6 +17,8 @@ export interface AuditEvent {
   detail: string;
 }
 
+const INSERT = preparedInsert("events");
+
 export async function recordEvent(
   tx: Db,
   subject: { entry_id: string } | { mail_id: number },
@@ -22,10 +26,7 @@ export async function recordEvent(
   kind: string,
   detail = "",
 ): Promise<void> {
-  await tx
-    .insertInto("events")
-    .values({ ...subject, at, kind, actor, detail })
-    .execute();
+  await INSERT.run(tx, { at, kind, actor, detail, ...subject });
 }
 
 export async function auditTrailOf(db: Db, entry: Pick<EntryRow, "id" | "mail_id">): Promise<AuditEvent[]> {

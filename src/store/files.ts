@@ -3,8 +3,8 @@ import type { Updateable } from "kysely";
 import { isWaiting } from "../core/mail.js";
 import { inBatches } from "../core/waiting.js";
 import { traitsOf } from "./engine.js";
-import { findEntry, IDS_PER_QUERY } from "./entries.js";
-import { prepared } from "./prepared.js";
+import { IDS_PER_QUERY } from "./entries.js";
+import { prepared, preparedInsert, preparedLookup } from "./prepared.js";
 import type { Db, FileRow, Tables } from "./schema.js";
 
 const FILES_PER_CLAIM = 64;
@@ -14,12 +14,13 @@ type Here<Values = object> = Values & { node: string };
 const here = <Values>(db: Db, values: Values): Here<Values> => ({ ...values, node: traitsOf(db).node });
 const filesOf = (db: Db, node: string) => db.selectFrom("outbox_files").where("node", "=", node);
 
-const INSERT = prepared((db, file: Here<FileRow>) => db.insertInto("outbox_files").values(file));
+const STATUS = prepared((db, { id }: { id: string }) => db.selectFrom("entries").select("status").where("id", "=", id));
+const INSERT = preparedInsert("outbox_files");
 
 /** Mail between agents is delivered in the transaction that admits it, so its file is finished from the start. */
 export async function insertFile(tx: Db, file: FileRow, now: number): Promise<void> {
-  const entry = await findEntry(tx, file.entry_id);
-  await INSERT.run(tx, here(tx, { ...file, close_at: entry && isWaiting(entry.status) ? file.close_at : now }));
+  const { status } = await STATUS.one(tx, { id: file.entry_id });
+  await INSERT.run(tx, here(tx, { ...file, close_at: isWaiting(status) ? file.close_at : now }));
 }
 
 export async function changeFile(tx: Db, token: string, change: Updateable<Tables["outbox_files"]>): Promise<void> {
@@ -32,13 +33,7 @@ export async function forgetFile(tx: Db, token: string): Promise<void> {
   await FORGET.run(tx, { token });
 }
 
-const FIND = prepared((db, values: Here<{ path?: string; token?: string; signature?: string }>) =>
-  db
-    .selectFrom("outbox_files")
-    .selectAll()
-    .where((row) => row.and(values))
-    .limit(1),
-);
+const FIND = preparedLookup("outbox_files");
 
 export function findFile(db: Db, by: "path" | "token" | "signature", value: string): Promise<FileRow | undefined> {
   return FIND.first(db, here(db, { [by]: value }));

@@ -3,7 +3,7 @@ import { sql } from "kysely";
 import type { Verdict } from "../core/mail.js";
 import { traitsOf } from "./engine.js";
 import { changeMail } from "./mails.js";
-import { prepared } from "./prepared.js";
+import { prepared, preparedLookup } from "./prepared.js";
 import type { Db, Leg, MailRow } from "./schema.js";
 
 /** The mail that a dispatcher may take. */
@@ -62,9 +62,7 @@ const AHEAD = prepared(
       .where((row) => row(row.cast<string>("route", "text"), "=", mail.route))
       .where((row) => row.or([row("send_at", "is", null), row("send_at", "<=", mail.now)]))
       .orderBy("id", "desc")
-      .limit(sql.lit(20))
-      // A claim on another node may be ending one of these, and would not see who has begun to wait for it.
-      .$if(locksRows(db), (query) => query.forShare()),
+      .limit(sql.lit(20)),
 );
 
 /** The same sender's earlier mail in the thread that is on its way, latest first. Held and scheduled mail delays nothing. */
@@ -101,15 +99,11 @@ export async function renewLeases(tx: Db, holder: string, until: number): Promis
     .execute();
 }
 
+const FIND = preparedLookup("mails");
+
 /** The mail as it stands, or undefined when the lease has passed to someone else. */
-export function stillLeased(db: Db, leased: MailRow): Promise<MailRow | undefined> {
-  return db
-    .selectFrom("mails")
-    .selectAll()
-    .where("id", "=", leased.id)
-    .where("lease_holder", "=", leased.lease_holder)
-    .where("attempts", "=", leased.attempts)
-    .executeTakeFirst();
+export function stillLeased(db: Db, { id, lease_holder, attempts }: MailRow): Promise<MailRow | undefined> {
+  return FIND.first(db, { id, lease_holder, attempts });
 }
 
 export interface Handover {
@@ -118,19 +112,22 @@ export interface Handover {
   repeat?: { via: string; until: number };
 }
 
+const HAND_OVER = prepared((db, mail: Pick<MailRow, "id" | "lease_holder" | "attempts" | "handover">) =>
+  db
+    .updateTable("mails")
+    .set({ handover: mail.handover })
+    .where("id", "=", mail.id)
+    .where("lease_holder", "=", mail.lease_holder)
+    .where("attempts", "=", mail.attempts),
+);
+
 /**
  * Committed just before the server can accept the mail. A crash before it is a plain retry and a crash after it
  * is `uncertain`. False means that the lease is lost, and the mail must not be completed.
  */
 export async function recordHandover(tx: Db, leased: MailRow, handover: Handover): Promise<boolean> {
-  const { numUpdatedRows } = await tx
-    .updateTable("mails")
-    .set({ handover: JSON.stringify(handover) })
-    .where("id", "=", leased.id)
-    .where("lease_holder", "=", leased.lease_holder)
-    .where("attempts", "=", leased.attempts)
-    .executeTakeFirst();
-  return numUpdatedRows > 0n;
+  const { id, lease_holder, attempts } = leased;
+  return (await HAND_OVER.run(tx, { id, lease_holder, attempts, handover: JSON.stringify(handover) })) > 0;
 }
 
 /** A process never gives up on its own attempts: it knows that they are alive. */

@@ -1,28 +1,35 @@
 // Each agent's own state of its messages, and the circles that share internal mail.
+
 import { sql } from "kysely";
 import type { MailboxRow } from "./mailbox-schema.js";
-import type { Db } from "./schema.js";
+import { prepared, preparedInsert, preparedLookup } from "./prepared.js";
+import type { Db, Tables } from "./schema.js";
 
 const BLOCKED = 2;
 
 const BLANK = { received: 0, sent: 0, hidden: 0, unread: 0, archived: 0, starred: 0, read_at: null };
 
-function findItem(db: Db, agentId: string, messageSeq: number): Promise<MailboxRow | undefined> {
-  return db
-    .selectFrom("mailbox")
-    .selectAll()
-    .where("message_seq", "=", messageSeq)
-    .where("agent_id", "=", agentId)
-    .executeTakeFirst();
+const FIND = preparedLookup("mailbox");
+const INSERT = preparedInsert("mailbox");
+
+function findItem(db: Db, agent_id: string, message_seq: number): Promise<MailboxRow | undefined> {
+  return FIND.first(db, { message_seq, agent_id });
 }
 
-export async function putInSent(tx: Db, agent_id: string, message_seq: number, now: number): Promise<void> {
-  await tx
+const PUT_IN_SENT = prepared((db, item: Pick<MailboxRow, "agent_id" | "message_seq" | "read_at">) =>
+  db
     .insertInto("mailbox")
-    .values({ ...BLANK, agent_id, message_seq, sent: 1, read_at: now })
-    .onConflict((conflict) => conflict.columns(["message_seq", "agent_id"]).doUpdateSet({ sent: 1 }))
-    .execute();
+    .values({ ...BLANK, ...item, sent: 1 })
+    .onConflict((conflict) => conflict.columns(["message_seq", "agent_id"]).doUpdateSet({ sent: 1 })),
+);
+
+export async function putInSent(tx: Db, agent_id: string, message_seq: number, now: number): Promise<void> {
+  await PUT_IN_SENT.run(tx, { agent_id, message_seq, read_at: now });
 }
+
+const COUNT_RECEIVED = prepared((db, { id }: { id: string }) =>
+  db.updateTable("agents").set({ total_received: sql`total_received + 1` }).where("id", "=", id),
+);
 
 /** False when the agent has received it before, even if it has since deleted it. */
 export async function putInInbox(
@@ -41,16 +48,8 @@ export async function putInInbox(
     unread: Number(!blocked && !readAt),
     read_at: readAt ?? null,
   };
-  await tx
-    .insertInto("mailbox")
-    .values({ ...BLANK, ...state, agent_id, message_seq, sent: earlier?.sent ?? 0 })
-    .execute();
-  if (!blocked)
-    await tx
-      .updateTable("agents")
-      .set({ total_received: sql`total_received + 1` })
-      .where("id", "=", agent_id)
-      .execute();
+  await INSERT.run(tx, { ...BLANK, ...state, agent_id, message_seq, sent: earlier?.sent ?? 0 });
+  if (!blocked) await COUNT_RECEIVED.run(tx, { id: agent_id });
   return true;
 }
 
@@ -84,11 +83,7 @@ export async function markMessage(
     unread: Number(before.received === 1 && after.read_at === null && !after.archived && !after.hidden),
   };
   if (item) await tx.updateTable("mailbox").set(change).where("seq", "=", item.seq).execute();
-  else
-    await tx
-      .insertInto("mailbox")
-      .values({ ...BLANK, ...change, agent_id, message_seq })
-      .execute();
+  else await INSERT.run(tx, { ...BLANK, ...change, agent_id, message_seq });
   return true;
 }
 
@@ -103,12 +98,15 @@ export function arrivalsSince(db: Db, seq: number | undefined) {
   return (seq === undefined ? latest.limit(1) : latest.where("seq", ">", seq)).execute();
 }
 
-export async function joinCircle(tx: Db, circle: string, agent_id: string): Promise<void> {
-  await tx
+const JOIN = prepared((db, member: Tables["circles"]) =>
+  db
     .insertInto("circles")
-    .values({ circle, agent_id })
-    .onConflict((conflict) => conflict.doNothing())
-    .execute();
+    .values(member)
+    .onConflict((conflict) => conflict.doNothing()),
+);
+
+export async function joinCircle(tx: Db, circle: string, agent_id: string): Promise<void> {
+  await JOIN.run(tx, { circle, agent_id });
 }
 
 export async function isInCircle(db: Db, circle: string, agentId: string): Promise<boolean> {

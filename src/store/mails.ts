@@ -1,11 +1,13 @@
 // Mails in the ledger, and each change of their state but those of an attempt (leases.ts).
+
 import type { Insertable, Updateable } from "kysely";
 import { FOREVER } from "../core/clock.js";
-import { giveUpOn, isOutside, type Recipient, statusOf } from "../core/mail.js";
+import { giveUpOn, isOutside, type Recipient, type Status, statusOf } from "../core/mail.js";
 import { inBatches } from "../core/waiting.js";
 import { IDS_PER_QUERY } from "./entries.js";
 import { type Act, recordEvent } from "./events.js";
 import { queueNotices } from "./notices.js";
+import { prepared, preparedLookup } from "./prepared.js";
 import { hasRestoreHold } from "./restore-hold.js";
 import type { Db, Leg, MailRow, Tables } from "./schema.js";
 
@@ -17,12 +19,19 @@ export function recipientsOf(mail: Pick<MailRow, "recipients">): Recipient[] {
   return JSON.parse(mail.recipients);
 }
 
+const INSERT = prepared((db, mail: Insertable<Tables["mails"]>) => db.insertInto("mails").values(mail).returning("id"));
+const FIND = preparedLookup("mails");
+
 export async function insertMail(tx: Db, mail: Insertable<Tables["mails"]>): Promise<number> {
-  return (await tx.insertInto("mails").values(mail).returning("id").executeTakeFirstOrThrow()).id;
+  return (await INSERT.one(tx, mail)).id;
 }
 
 export function getMail(db: Db, id: number): Promise<MailRow> {
-  return db.selectFrom("mails").selectAll().where("id", "=", id).executeTakeFirstOrThrow();
+  return FIND.one(db, { id });
+}
+
+export function findMail(db: Db, id: number): Promise<MailRow | undefined> {
+  return FIND.first(db, { id });
 }
 
 export async function getMails(db: Db, ids: (number | null)[]): Promise<Map<number, MailRow>> {
@@ -35,26 +44,38 @@ export async function getMails(db: Db, ids: (number | null)[]): Promise<Map<numb
 }
 
 export function findMailByProviderId(db: Db, providerId: string): Promise<MailRow | undefined> {
-  return db.selectFrom("mails").selectAll().where("provider_id", "=", providerId).executeTakeFirst();
+  return FIND.first(db, { provider_id: providerId });
 }
+
+const CHANGE = prepared((db, { id, ...change }: MailChange & { id: number }) =>
+  db.updateTable("mails").set(change).where("id", "=", id),
+);
+const CHANGE_STATUS = prepared((db, { id, status }: { id: number; status: Status }) =>
+  db.updateTable("entries").set({ status }).where("mail_id", "=", id),
+);
+/** Lets the mail that waited behind this one look again at whether it may go. */
+const RELEASE_FOLLOWERS = prepared((db, { id }: { id: number }) =>
+  db
+    .updateTable("mails")
+    .set((row) => ({ waits_for: null, reason: null, due_at: row.ref("created_at") }))
+    .where("waits_for", "=", id),
+);
 
 /** The one way to change a mail's state, so that its entries always say the same. */
 export async function changeMail(tx: Db, id: number, change: MailChange): Promise<void> {
-  await tx.updateTable("mails").set(change).where("id", "=", id).execute();
+  await CHANGE.run(tx, { id, ...change });
   if (!change.state) return;
-  const status = change.state === "collecting" ? "pending" : change.state;
-  await tx.updateTable("entries").set({ status }).where("mail_id", "=", id).execute();
-  if (change.state !== "sending") await releaseFollowers(tx, id);
+  await CHANGE_STATUS.run(tx, { id, status: change.state === "collecting" ? "pending" : change.state });
+  if (change.state !== "sending") await RELEASE_FOLLOWERS.run(tx, { id });
 }
 
-/** Lets the mail that waited behind this one look again at whether it may go. */
-async function releaseFollowers(tx: Db, id: number): Promise<void> {
-  await tx
-    .updateTable("mails")
-    .set((row) => ({ waits_for: null, reason: null, due_at: row.ref("created_at") }))
-    .where("waits_for", "=", id)
-    .execute();
-}
+const CLOSE_FILES = prepared((db, { id, now }: { id: number; now: number }) =>
+  db
+    .updateTable("outbox_files")
+    .set({ close_at: now })
+    .where("close_at", "is", null)
+    .where("entry_id", "in", db.selectFrom("entries").select("id").where("mail_id", "=", id)),
+);
 
 /** Gives the mail its outcome. No recipient may still be pending. An end that someone `wanted` brings no notice. */
 export async function finishMail(
@@ -76,12 +97,7 @@ export async function finishMail(
     digest_key: null,
     finished_at: now,
   });
-  await tx
-    .updateTable("outbox_files")
-    .set({ close_at: now })
-    .where("close_at", "is", null)
-    .where("entry_id", "in", tx.selectFrom("entries").select("id").where("mail_id", "=", mail.id))
-    .execute();
+  await CLOSE_FILES.run(tx, { id: mail.id, now });
   if (outcome.wanted) return;
   if (!recipients.some((recipient) => recipient.status === "failed" || recipient.status === "uncertain")) return;
   const entries = tx.selectFrom("entries").selectAll().where("mail_id", "=", mail.id).where("notify", "!=", "[]");

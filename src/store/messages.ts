@@ -1,7 +1,9 @@
 // Messages, and who may see them. Every read on an agent's behalf starts from `visibleTo`.
+
 import { type Insertable, sql } from "kysely";
 import type { Part } from "../core/mail.js";
 import type { MessageRow } from "./mailbox-schema.js";
+import { prepared } from "./prepared.js";
 import type { Db, Tables } from "./schema.js";
 import { withoutAlias } from "./threads.js";
 import { indexWords, matchesWords } from "./words.js";
@@ -13,13 +15,17 @@ const SNIPPET_LENGTH = 160;
 
 type Derived = "snippet" | "has_attachments" | "attachments";
 
+const INSERT = prepared((db, row: Insertable<Tables["messages"]>) =>
+  db.insertInto("messages").values(row).returning("seq"),
+);
+
 export async function insertMessage(
   tx: Db,
   message: Omit<Insertable<Tables["messages"]>, Derived>,
   parts: Part[],
 ): Promise<number> {
   const row = { ...message, ...contentOf(message.body_text, parts) };
-  const { seq } = await tx.insertInto("messages").values(row).returning("seq").executeTakeFirstOrThrow();
+  const { seq } = await INSERT.one(tx, row);
   await indexWords(tx, seq, searchable(row, parts));
   return seq;
 }
@@ -36,7 +42,14 @@ export async function fillMessage(tx: Db, mailId: number, text: string, parts: P
 }
 
 function contentOf(body_text: string, parts: Part[]) {
-  const start = [...body_text.slice(0, 2000).replace(/\s+/g, " ").trim()];
+  const start = [
+    ...body_text
+      .slice(0, 2000)
+      .trim()
+      .split(/\s+/, SNIPPET_LENGTH)
+      .join(" ")
+      .slice(0, 2 * SNIPPET_LENGTH + 1),
+  ];
   const snippet = start.length > SNIPPET_LENGTH ? `${start.slice(0, SNIPPET_LENGTH - 1).join("")}…` : start.join("");
   return {
     body_text,
@@ -46,7 +59,7 @@ function contentOf(body_text: string, parts: Part[]) {
   };
 }
 
-function searchable(
+export function searchable(
   row: Pick<MessageRow, "subject" | "from_name" | "from_address" | "to_addresses" | "cc_addresses" | "body_text"> & {
     full_text?: string | null;
   },

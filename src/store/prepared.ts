@@ -1,7 +1,7 @@
 // Queries that are built once. Building one costs more than SQLite takes to run it, and a mail needs dozens.
-import type { Compilable, CompiledQuery, QueryResult } from "kysely";
+import { type Compilable, type CompiledQuery, type Insertable, type QueryResult, type Selectable, sql } from "kysely";
 import { traitsOf } from "./engine.js";
-import type { Db } from "./schema.js";
+import type { Db, Tables } from "./schema.js";
 
 const MOST_SHAPES = 200;
 
@@ -12,6 +12,9 @@ class Slot {
     readonly index?: number,
   ) {}
 }
+
+/** An engine that answers at once puts this on its adapter, and so spares each query Kysely's chain of promises. */
+export type Shortcut = <Row>(sql: string, parameters: readonly unknown[], firstOnly: boolean) => QueryResult<Row>;
 
 export interface Prepared<Values, Row> {
   all(db: Db, values: Values): Promise<Row[]>;
@@ -31,7 +34,12 @@ export function prepared<Values extends object, Row>(
 ): Prepared<Values, Row> {
   const queries = new Map<string, CompiledQuery<Row>>();
 
-  function execute(db: Db, given: Values): Promise<QueryResult<Row>> {
+  async function execute<Result>(
+    db: Db,
+    given: Values,
+    firstOnly: boolean,
+    pick: (result: QueryResult<Row>) => Result,
+  ): Promise<Result> {
     const values = given as Record<string, unknown>;
     const shape = traitsOf(db).dialect + shapeOf(values);
     let query = queries.get(shape);
@@ -44,16 +52,21 @@ export function prepared<Values extends object, Row>(
       if (!(slot instanceof Slot)) return slot;
       return slot.index === undefined ? values[slot.name] : (values[slot.name] as unknown[])[slot.index];
     });
-    return db.executeQuery<Row>({ ...query, parameters });
+    const { shortcut } = db.getExecutor().adapter as { shortcut?: Shortcut };
+    return pick(shortcut?.<Row>(query.sql, parameters, firstOnly) ?? (await db.executeQuery({ ...query, parameters })));
   }
 
   return {
-    all: (db, values) => execute(db, values).then(({ rows }) => rows),
-    first: (db, values) => execute(db, values).then(({ rows }) => rows[0]),
-    one: (db, values) =>
-      execute(db, values).then(({ rows }) => rows[0] ?? Promise.reject(new Error("The ledger lacks a row."))),
-    run: (db, values) => execute(db, values).then(({ numAffectedRows }) => Number(numAffectedRows)),
+    all: (db, values) => execute(db, values, false, ({ rows }) => rows),
+    first: (db, values) => execute(db, values, true, ({ rows }) => rows[0]),
+    one: (db, values) => execute(db, values, true, onlyRow),
+    run: (db, values) => execute(db, values, false, ({ numAffectedRows }) => Number(numAffectedRows)),
   };
+}
+
+function onlyRow<Row>({ rows: [row] }: QueryResult<Row>): Row {
+  if (row === undefined) throw new Error("The ledger lacks a row that it names.");
+  return row;
 }
 
 function shapeOf(values: Record<string, unknown>): string {
@@ -70,4 +83,19 @@ function slotsFor(values: Record<string, unknown>): Record<string, Slot | Slot[]
     Array.isArray(value) ? value.map((_, index) => new Slot(name, index)) : new Slot(name);
   const set = Object.entries(values).filter(([, value]) => value !== undefined);
   return Object.fromEntries(set.map(([name, value]) => [name, slotOf(name, value)]));
+}
+
+/** A select of the rows whose columns equal the values that it is given. */
+export function preparedLookup<Table extends keyof Tables>(table: Table) {
+  type Row = Selectable<Tables[Table]>;
+  return prepared<Partial<Row>, Row>((db, values) => {
+    const equal = Object.entries(values).map(([column, value]) => sql`${sql.ref(column)} = ${value}`);
+    return {
+      compile: () => sql<Row>`select * from ${sql.table(table)} where ${sql.join(equal, sql` and `)}`.compile(db),
+    };
+  });
+}
+
+export function preparedInsert<Table extends keyof Tables>(table: Table) {
+  return prepared((db, row: Insertable<Tables[Table]> & object) => db.insertInto(table).values(row as never));
 }

@@ -1,12 +1,15 @@
 // The SQLite engine: libsql under Kysely, with one commit for all the writes that are waiting.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { type DatabaseConnection, Kysely, SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler } from "kysely";
 import Database from "libsql";
+import PromisingDatabase from "libsql/promise";
 import { codeOf } from "../core/errors.js";
-import type { Engine, Traits } from "./engine.js";
+import type { Engine } from "./engine.js";
 import type { ColumnTypes } from "./migrate.js";
 import type { Db } from "./schema.js";
+import { closed, kyselyOn } from "./sqlite-statements.js";
+
+export { kyselyOn };
 
 export const SQLITE_TYPES: ColumnTypes = {
   dialect: "sqlite",
@@ -19,9 +22,6 @@ export const SQLITE_TYPES: ColumnTypes = {
 
 const LOCK_PATIENCE_MS = 30_000;
 const MOST_WRITES_PER_COMMIT = 256;
-const MOST_CACHED_STATEMENTS = 500;
-
-const TRAITS: Traits = { dialect: "sqlite", node: "" };
 
 interface Write {
   change(tx: Db): Promise<unknown>;
@@ -33,6 +33,7 @@ export async function openSqlite(file: string): Promise<Engine> {
   // The writer waits for the lock in whenUnlocked: SQLite's own waiting would block the event loop.
   const writer = new Database(file);
   await whenUnlocked(() => writer.exec("pragma journal_mode = wal; pragma synchronous = full"));
+  writer.exec("pragma wal_autocheckpoint = 4000; pragma cache_size = -8000");
   const reader = new Database(file, { timeout: 5000 });
   const tx = kyselyOn(writer);
   const queue: Write[] = [];
@@ -57,7 +58,7 @@ export async function openSqlite(file: string): Promise<Engine> {
         }
         writer.exec("release one");
       }
-      writer.exec("commit");
+      await commitOffThread(writer);
       for (const answer of answers) answer();
     } catch (error) {
       for (const { reject } of group ?? queue.splice(0)) reject(error);
@@ -104,61 +105,7 @@ async function whenUnlocked(action: () => void): Promise<void> {
   }
 }
 
-export function kyselyOn(database: Database.Database): Db {
-  const statements = new Map<string, { statement: Database.Statement; reads: boolean }>();
-  const prepare = (sql: string) => {
-    if (statements.size >= MOST_CACHED_STATEMENTS) statements.clear();
-    const statement = database.prepare(sql);
-    // run() leaves a query open, and with it a snapshot that would hide every later commit.
-    const prepared = { statement, reads: statement.columns().length > 0 };
-    statements.set(sql, prepared);
-    return prepared;
-  };
-  const connection: DatabaseConnection = {
-    async executeQuery<Row>({ sql, parameters }: { sql: string; parameters: readonly unknown[] }) {
-      if (!database.open) throw closed();
-      const { statement, reads } = statements.get(sql) ?? prepare(sql);
-      const values = parameters.map(bindable);
-      try {
-        if (reads) return { rows: statement.all(values) as Row[] };
-        return { rows: [], numAffectedRows: BigInt(statement.run(values).changes) };
-      } catch (error) {
-        // A statement that failed may be left half run.
-        statements.delete(sql);
-        throw error;
-      }
-    },
-    streamQuery() {
-      throw new Error("The ledger does not stream rows.");
-    },
-  };
-  const useWrite = () => Promise.reject(new Error("Transactions go through write()."));
-  const nothing = async () => {};
-  return new Kysely({
-    dialect: {
-      createAdapter: () => Object.assign(new SqliteAdapter(), { traits: TRAITS }),
-      createQueryCompiler: () => new SqliteQueryCompiler(),
-      createIntrospector: (db) => new SqliteIntrospector(db),
-      createDriver: () => ({
-        init: nothing,
-        acquireConnection: async () => connection,
-        releaseConnection: nothing,
-        beginTransaction: useWrite,
-        commitTransaction: useWrite,
-        rollbackTransaction: useWrite,
-        destroy: nothing,
-      }),
-    },
-  });
-}
-
-/** libsql aborts the process on a value that it cannot bind, and on reading text with a zero byte in it. */
-function bindable(value: unknown): unknown {
-  if (typeof value === "string") return value.includes("\0") ? value.replaceAll("\0", "\uFFFD") : value;
-  if (value === null || Number.isFinite(value) || Buffer.isBuffer(value)) return value;
-  throw new TypeError(`The ledger cannot store this ${typeof value}.`);
-}
-
-function closed(): Error {
-  return new Error("This Mailroom has been closed.");
+/** Writing the log, syncing it and checkpoints then hold up no call. Only libsql's other class has a method for it. */
+function commitOffThread(writer: Database.Database): Promise<void> {
+  return PromisingDatabase.prototype.exec.call(writer, "commit");
 }

@@ -1,4 +1,5 @@
 // Outside addresses that get no more mail, because they bounced or complained or the operator said so.
+import { prepared } from "./prepared.js";
 import type { Db } from "./schema.js";
 
 export async function suppress(tx: Db, address: string, reason: string, now: number): Promise<void> {
@@ -18,17 +19,16 @@ export async function unsuppress(tx: Db, address: string): Promise<boolean> {
   return numDeletedRows > 0n;
 }
 
+const LIST = prepared((db, { addresses }: { addresses?: string[] }) =>
+  db
+    .selectFrom("suppressions")
+    .selectAll()
+    .$if(addresses !== undefined, (query) => query.where("address", "in", addresses ?? []))
+    .orderBy("created_at", "desc"),
+);
+
 /** Newest first: all of them, or those among `addresses`. */
 export async function listSuppressions(db: Db, addresses?: string[]) {
-  const all = db.selectFrom("suppressions").selectAll().orderBy("created_at", "desc");
-  if (!addresses) return all.execute();
-  return addresses.length > 0
-    ? all
-        .where(
-          "address",
-          "in",
-          addresses.map((address) => address.toLowerCase()),
-        )
-        .execute()
-    : [];
+  if (addresses?.length === 0) return [];
+  return LIST.all(db, { addresses: addresses?.map((address) => address.toLowerCase()) });
 }

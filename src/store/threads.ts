@@ -1,15 +1,22 @@
 // The threads that Message-IDs join messages into. A subject joins nothing.
+
 import { newId } from "../core/ids.js";
+import { prepared, preparedInsert } from "./prepared.js";
 import type { Db } from "./schema.js";
+
+const LINKS = prepared((db, { ids }: { ids: string[] }) =>
+  db.selectFrom("thread_links").selectAll().where("message_id", "in", ids),
+);
+const LINK = preparedInsert("thread_links");
 
 /** Puts these ids in one thread, merging the threads that any of them are in, and gives its id. */
 export async function linkThread(tx: Db, messageIds: string[], now: number): Promise<string> {
-  const links = await tx.selectFrom("thread_links").selectAll().where("message_id", "in", messageIds).execute();
+  const links = await LINKS.all(tx, { ids: messageIds });
   const [threadId = `t${newId(now)}`, ...younger] = [...new Set(links.map((link) => link.thread_id))].sort();
   for (const id of younger) await mergeThread(tx, id, threadId);
   const known = new Set(links.map((link) => link.message_id));
   for (const id of new Set(messageIds)) {
-    if (!known.has(id)) await tx.insertInto("thread_links").values({ message_id: id, thread_id: threadId }).execute();
+    if (!known.has(id)) await LINK.run(tx, { message_id: id, thread_id: threadId });
   }
   return threadId;
 }

@@ -1,9 +1,13 @@
 // A transport's pause and pace, which all processes with the same settings share.
+
 import type { Updateable } from "kysely";
+import { preparedLookup } from "./prepared.js";
 import type { Db, Tables, TransportRow } from "./schema.js";
 
+const FIND = preparedLookup("transports");
+
 export async function readTransport(db: Db, key: string): Promise<TransportRow> {
-  const row = await db.selectFrom("transports").selectAll().where("key", "=", key).executeTakeFirst();
+  const row = await FIND.first(db, { key });
   return row ?? { key, reason: null, fault: null, paused_until: 0, probing: 0, failures: 0, next_send_at: 0 };
 }
 

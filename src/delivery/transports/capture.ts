@@ -26,6 +26,7 @@ export function captureTransport(home: Home): Transport {
     lanes: 8,
     splitsRecipients: false,
     open: async () => ({ send, release() {} }),
+    isWarm: () => true,
     close() {},
   };
 }

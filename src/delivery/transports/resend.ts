@@ -123,6 +123,7 @@ export function resendTransport(config: Config, relay: ResendRelay, store: Store
     repeatsForMs: KEY_LIFE_MS,
     gapMs: () => requestGapMs * (mayLookUp ? 2 : 1),
     open: async () => ({ send, release() {} }),
+    isWarm: () => false,
     close: () => stopping.abort(),
   };
 }

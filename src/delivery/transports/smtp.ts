@@ -84,6 +84,7 @@ export function smtpTransport(config: Config, relay: SmtpRelay): Transport {
       }
       return lineOn(await connector.connect(), false);
     },
+    isWarm: () => idle.some(({ connection }) => !connection.destroyed),
     close() {
       for (const { connection, timer } of idle.splice(0)) {
         clearTimeout(timer);

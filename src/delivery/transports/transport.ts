@@ -18,6 +18,8 @@ export interface Transport {
   gapMs?(): number;
   /** Connects and logs in before any mail is claimed, so that such a fault costs no mail an attempt. */
   open(): Promise<Line>;
+  /** Whether `open` would cost nothing just now. */
+  isWarm(): boolean;
   /** Also cuts short any attempt that is still under way. */
   close(): void;
 }
