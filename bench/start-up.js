@@ -1,42 +1,36 @@
 // The time from spawn until tools/list is answered, and the memory at that moment.
-import { peer, percentile, scratch, startMailroom, startServer } from "./rig.js";
+import { inTurns, peer, percentile, scratch } from "./rig.js";
+import { startMailroom, startServer } from "./servers.js";
+import { freePort, startSink } from "./sink.js";
 
-const PEER_SETTINGS = {
-  ...{
-    IMAP_HOST: "127.0.0.1",
-    IMAP_PORT: "1",
-    IMAP_SECURE: "false",
-    SMTP_HOST: "127.0.0.1",
-    SMTP_PORT: "1",
-    SMTP_SECURE: "false",
-  },
-  ...{ EMAIL_USER: "bench@example.test", EMAIL_PASS: "unused" },
-};
+async function sample(start) {
+  const began = performance.now();
+  const server = await start();
+  const figures = { time: performance.now() - began, memory: server.memory() };
+  await server.stop();
+  return figures;
+}
 
 export async function startUp() {
-  const [home, program] = [scratch(), peer("mcp-mail-server", "dist/index.js")];
-  const starters = { ours: () => startMailroom(home, 1), theirs: () => startServer([program], PEER_SETTINGS) };
-  const samples = { ours: [], theirs: [] };
-  for (let round = 0; round < 21; round++) {
-    for (const [name, start] of Object.entries(starters)) {
-      const began = performance.now();
-      const server = await start();
-      samples[name].push({ time: performance.now() - began, memory: server.memory() });
-      await server.stop();
-    }
-  }
-  const medians = (key) =>
-    Object.fromEntries(
-      Object.entries(samples).map(([name, all]) => [
-        name,
-        percentile(
-          all.map((one) => one[key]),
-          0.5,
-        ),
-      ]),
+  const [home, sink, program] = [scratch(), await startSink(), peer("mcp-mail-server", "dist/index.js")];
+  const settings = {
+    ...{ IMAP_HOST: "127.0.0.1", IMAP_PORT: await freePort(), IMAP_SECURE: false },
+    ...{ SMTP_HOST: "127.0.0.1", SMTP_PORT: sink.port, SMTP_SECURE: false },
+    ...{ EMAIL_USER: "bench@example.test", EMAIL_PASS: "unused" },
+  };
+  const { ours, theirs } = await inTurns(31, {
+    ours: () => sample(() => startMailroom(home, sink.port)),
+    theirs: () => sample(() => startServer([program], settings)),
+  });
+  await sink.stop();
+  const median = (samples, key) =>
+    percentile(
+      samples.map((one) => one[key]),
+      0.5,
     );
+  const row = (key) => ({ ours: median(ours, key), theirs: median(theirs, key), beside: "mcp-mail-server" });
   return [
-    { measure: "ms to tools/list, beside mcp-mail-server", ...medians("time"), atMost: 0.8 },
-    { measure: "MB at that moment", ...medians("memory"), atMost: 1.1 },
+    { measure: "ms from spawn to `tools/list`", ...row("time"), atMost: 0.8 },
+    { measure: "MB at that moment", ...row("memory"), atMost: 1.1 },
   ];
 }

@@ -1,84 +1,72 @@
 // Mails a second, from the call to the sink.
 import { createTransport } from "nodemailer";
-import {
-  BODY,
-  CONNECTIONS,
-  IN_FLIGHT,
-  inParallel,
-  peer,
-  percentile,
-  scratch,
-  startDelay,
-  startMailroom,
-  startServer,
-  startSink,
-  timed,
-} from "./rig.js";
+import { CONNECTIONS, IN_FLIGHT, inParallel, inTurns, mail, peer, percentile, scratch, timed } from "./rig.js";
+import { startMailroom, startServer } from "./servers.js";
+import { freePort, startSink } from "./sink.js";
 
-const mail = (n) => ({ to: ["sink@example.test"], subject: `Mail ${n}`, body: BODY });
+const POOL = "a bare nodemailer pool";
 
-const SENDERS = {
-  async mailroom(port) {
-    const server = await startMailroom(scratch(), port);
-    return { ...server, send: (n) => server.call("email_enqueue", mail(n)) };
-  },
-  async peer(port) {
-    const settings = {
-      ...{ ADDRESS: "bench@example.test", PASSWORD: "unused", RATE_LIMIT: 1e9, IMAP_HOST: "127.0.0.1", IMAP_PORT: 1 },
-      ...{ SMTP_HOST: "127.0.0.1", SMTP_PORT: port, SMTP_TLS: false, SMTP_STARTTLS: false },
-      ...{ SMTP_POOL_ENABLED: true, SMTP_POOL_MAX_CONNECTIONS: CONNECTIONS, SMTP_POOL_MAX_MESSAGES: 1e6 },
-    };
-    const env = Object.fromEntries(
-      Object.entries(settings).map(([name, value]) => [`MCP_EMAIL_${name}`, String(value)]),
-    );
-    const server = await startServer([peer("@codefuturist/email-mcp", "dist/main.js"), "stdio"], env);
-    return { ...server, send: (n) => server.call("send_email", { account: "default", ...mail(n) }) };
-  },
-  async pool(port) {
-    const pool = createTransport({
-      host: "127.0.0.1",
-      port,
-      pool: true,
-      maxConnections: CONNECTIONS,
-      maxMessages: Number.POSITIVE_INFINITY,
-    });
-    return {
-      send: (n) => pool.sendMail({ from: "bench@example.test", text: BODY, ...mail(n) }),
-      stop: () => pool.close(),
-    };
-  },
-};
+async function mailroom(port) {
+  const server = await startMailroom(scratch(), port);
+  return { ...server, send: (n) => server.call("email_enqueue", mail(n)) };
+}
 
-/** A tenth more is sent first and not timed, so that every sender has its connections and its compiled code. */
-export async function rateOf(name, count, delayMs = 0) {
-  const sink = await startSink();
-  const sender = await SENDERS[name]((delayMs ? await startDelay(sink.port, delayMs) : sink).port);
+async function emailMcp(port) {
+  const settings = {
+    ...{ ADDRESS: "bench@example.test", PASSWORD: "unused", RATE_LIMIT: 1e9 },
+    ...{ IMAP_HOST: "127.0.0.1", IMAP_PORT: await freePort() },
+    ...{ SMTP_HOST: "127.0.0.1", SMTP_PORT: port, SMTP_TLS: false, SMTP_STARTTLS: false },
+    ...{ SMTP_POOL_ENABLED: true, SMTP_POOL_MAX_CONNECTIONS: CONNECTIONS, SMTP_POOL_MAX_MESSAGES: 1e6 },
+  };
+  const env = Object.fromEntries(Object.entries(settings).map(([name, value]) => [`MCP_EMAIL_${name}`, value]));
+  const server = await startServer([peer("@codefuturist/email-mcp", "dist/main.js"), "stdio"], env);
+  return { ...server, send: (n) => server.call("send_email", { account: "default", ...mail(n) }) };
+}
+
+async function barePool(port) {
+  const limits = { maxConnections: CONNECTIONS, maxMessages: Number.POSITIVE_INFINITY };
+  const pool = createTransport({ host: "127.0.0.1", port, pool: true, ...limits });
+  const send = (n) => {
+    const { body: text, ...envelope } = mail(n);
+    return pool.sendMail({ from: "bench@example.test", text, ...envelope });
+  };
+  return { send, stop: () => pool.close() };
+}
+
+/** A fifth more goes first and is not timed, so that every sender has its connections and its compiled code. */
+async function rateOf(startSender, count, delayMs = 0) {
+  const sink = await startSink(delayMs);
+  const sender = await startSender(sink.port);
   let sent = 0;
   const send = async (more) => {
     await inParallel(more, IN_FLIGHT, sender.send);
     sent += more;
     await sink.received(sent);
   };
-  await send(count / 10);
+  // Alone, since calls that come together would each make the peer a pool of its own.
+  await send(1);
+  await send(count / 5);
   const milliseconds = await timed(() => send(count));
   await sender.stop();
-  sink.stop();
+  await sink.stop();
   return (1000 * count) / milliseconds;
 }
 
 export async function throughput() {
-  const rates = { mailroom: [], peer: [], pool: [] };
-  for (let round = 0; round < 3; round++) {
-    for (const name of Object.keys(rates)) rates[name].push(await rateOf(name, name === "peer" ? 1000 : 5000));
-  }
+  const rates = await inTurns(3, {
+    ours: () => rateOf(mailroom, 10_000),
+    peers: () => rateOf(emailMcp, 1000),
+    pools: () => rateOf(barePool, 10_000),
+  });
   const [ours, peers, pools] = Object.values(rates).map((all) => percentile(all, 0.5));
+  const stalled = "@codefuturist/email-mcp, which stalls for 40 ms on each mail in its older nodemailer";
   return [
-    { measure: "mails a second, beside @codefuturist/email-mcp", ours, theirs: peers, atLeast: 3 },
-    { measure: "mails a second, beside a bare nodemailer pool", ours, theirs: pools, atLeast: 0.3 },
-    {
-      measure: "the same, with 30 ms to the server",
-      ours: await rateOf("mailroom", 1000, 30),
-      theirs: await rateOf("pool", 1000, 30),
-    },
+    { measure: "Mails a second", ours, theirs: peers, beside: stalled, atLeast: 3 },
+    { measure: "Mails a second", ours, theirs: pools, beside: POOL, atLeast: 0.3 },
   ];
+}
+
+export async function distantServer() {
+  const [ours, theirs] = [await rateOf(mailroom, 1000, 30), await rateOf(barePool, 1000, 30)];
+  return [{ measure: "Mails a second, with 30 ms of delay", ours, theirs, beside: POOL }];
 }
