@@ -59,9 +59,12 @@ export function addCareCommands(add: AddCommand): void {
     (await care()).restore(flags, path),
   );
   add<string | undefined>(
-    "restored [release|drop]",
-    "list the mail that a restore holds, or decide on it all",
+    "restored [release|drop|hold]",
+    "list the mail that a restore holds, decide on it all, or begin such a hold",
     async (flags, decision) => (await care()).restored(flags, decision),
+  );
+  add("move-to-postgres", "move the ledger to MAILROOM_DATABASE_URL, and verify the copy", async (flags) =>
+    (await care()).moveToPostgres(flags),
   );
   add("export <path>", "write a mailbox or a thread as .eml files or mbox", async (flags, path) =>
     (await care()).exportMail(flags, path),

@@ -1,4 +1,4 @@
-// The commands that diagnose a home and keep it: doctor, backup, restore and export.
+// The commands that diagnose a home and keep it: doctor, backup, restore, the move to PostgreSQL, and export.
 import { defaultHome, type Home, homeAt } from "../config/home.js";
 import { badSetting } from "../config/sources.js";
 import { OWNER } from "../core/mail.js";
@@ -65,11 +65,12 @@ export async function restore(flags: Flags, path: string): Promise<number> {
 }
 
 export async function restored(flags: Flags, decision: string | undefined): Promise<number> {
-  if (decision !== undefined && decision !== "release" && decision !== "drop")
-    throw badSetting('Say "mailroom restored release" or "mailroom restored drop".');
-  const { decideOnRestored, describeRestored } = await import("../operator/backup/decision.js");
+  if (decision !== undefined && decision !== "release" && decision !== "drop" && decision !== "hold")
+    throw badSetting('Say "mailroom restored release" or "mailroom restored drop", or "hold" to begin a hold.');
+  const { beginHold, decideOnRestored, describeRestored } = await import("../operator/backup/decision.js");
   return withSession(flags, async ({ services }) => {
-    if (decision) {
+    if (decision === "hold") await beginHold(services, operator());
+    else if (decision) {
       const result = await decideOnRestored(services, decision, operator());
       const after = decision === "drop" ? "What is uncertain may have been sent before the restore." : WHO_SENDS;
       const held = result.counts.held ? "\nWhat is still held needs approval for a reason of its own." : "";
@@ -90,6 +91,25 @@ export async function restored(flags: Flags, decision: string | undefined): Prom
     });
     return 0;
   });
+}
+
+export async function moveToPostgres(flags: Flags): Promise<number> {
+  const { home, database } = configFor(flags);
+  if (!database) throw badSetting("Set MAILROOM_DATABASE_URL to the database that the ledger should move to.");
+  const verified = await (await import("../store/postgres/move.js")).moveLedger(home.data, database);
+  print(flags, { database: database.label, ...verified }, () => {
+    const rows = Object.values(verified?.rows ?? {});
+    const total = rows.reduce((sum, count) => sum + count, 0);
+    return [
+      `The ledger is now in PostgreSQL, at ${database.label}.`,
+      verified
+        ? `Verified: ${total} rows in ${rows.length} tables by their hashes, all content, and ${verified.searches} searches.`
+        : "An earlier run had copied and verified it.",
+      "From now on every process on this home needs the setting, so put database_url in mailroom.json.",
+      "data/ledger.db and data/blobs/ are kept, and never used again.",
+    ].join("\n");
+  });
+  return 0;
 }
 
 export async function exportMail(flags: ExportFlags, path: string): Promise<number> {

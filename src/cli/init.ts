@@ -1,5 +1,6 @@
 // The `init` command: connects an account, and then a client.
 import { join, resolve } from "node:path";
+import fs from "fs-extra";
 import { expandTilde, type Home } from "../config/home.js";
 import { variableOf } from "../config/schema.js";
 import { badSetting } from "../config/sources.js";
@@ -10,6 +11,7 @@ import { type Account, type Plan, planSettings, readSettingsFile, storeSettings 
 import { CLIENTS, type ClientName, clientConfiguration, mergeIntoClient } from "../operator/init/clients.js";
 import type { JsonFile } from "../operator/json-file.js";
 import { refuseNewerLedger } from "../store/inspect.js";
+import { MEMBERSHIP_FILE } from "../store/membership.js";
 import { findingLines, homeFor } from "./care.js";
 import type { InitFlags } from "./care-commands.js";
 import { accountFromFlags, accountFromPerson } from "./init-account.js";
@@ -28,7 +30,7 @@ export async function init(flags: InitFlags): Promise<number> {
     throw badSetting('With no terminal to ask at, init needs --provider or --client. See "mailroom init --help".');
   if (!guided && (flags.merge || flags.clientFile) && !flags.client)
     throw badSetting("--merge and --client-file need --client.");
-  await refuseNewerLedger(join(home.data, "ledger.db"));
+  if (!fs.existsSync(join(home.data, MEMBERSHIP_FILE))) await refuseNewerLedger(join(home.data, "ledger.db"));
   const file = await readSettingsFile(home);
 
   const plan = guided

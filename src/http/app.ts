@@ -20,7 +20,7 @@ export async function createApp(runtime: Runtime, ownerKey: string | undefined, 
   const issuer = settings.auth_issuer;
   const oauth = issuer ? (await import("./oauth.js")).createOAuth(runtime, issuer, ownUrl) : undefined;
   const tools = await openTools(runtime);
-  const mcp = createMcpEndpoint(runtime, tools);
+  const mcp = await createMcpEndpoint(runtime, tools);
   const keyless = createKeylessDoor(runtime, tools);
   const limits = createRateLimits(runtime);
   const nothingHere = new MailroomError(
@@ -35,7 +35,7 @@ export async function createApp(runtime: Runtime, ownerKey: string | undefined, 
   app.use("/console/*", limits.refusals).route("/console", consoleRoutes(runtime));
 
   app.use(checkHostAndOrigin(settings, ownerKey === undefined));
-  app.use(identifyVisitor(runtime, ownerKey, oauth), limits.everyRequest);
+  app.use(await identifyVisitor(runtime, ownerKey, oauth), limits.everyRequest);
   app.get("/openapi.json", (c) => c.json(openApiDocument()));
   // With the resource's path after it, or without.
   app.get("/.well-known/oauth-protected-resource/*", (c) => (oauth ? c.json(oauth.metadata()) : c.notFound()));

@@ -9,6 +9,10 @@ export interface Kept {
   /** Open streams. A client that holds one is still there, however quiet. */
   listeners: number;
   close(): void;
+  /** Comes before `close` when it has to make room for another. */
+  onDisplaced?(): void;
+  /** Comes now and then while it is in use with no new request. */
+  onStillUsed?(): void;
 }
 
 export function createSessionTable<Item extends Kept>(settings: Settings) {
@@ -25,7 +29,8 @@ export function createSessionTable<Item extends Kept>(settings: Settings) {
 
   function sweep(): void {
     for (const [id, { usedAt, item }] of rows) {
-      if (performance.now() - usedAt >= idleMs && !item.isBusy() && item.listeners === 0) drop(id);
+      if (item.isBusy() || item.listeners > 0) item.onStillUsed?.();
+      else if (performance.now() - usedAt >= idleMs) drop(id);
     }
     if (rows.size > 0) sweeper.ringIn(idleMs / 2);
   }
@@ -37,7 +42,8 @@ export function createSessionTable<Item extends Kept>(settings: Settings) {
     const most = [...counts.values()].reduce((a, b) => Math.max(a, b));
     const others = [...rows].slice(0, -1).filter(([, { item }]) => counts.get(item.agentId) === most);
     const idle = others.filter(([, { item }]) => !item.isBusy());
-    const [victim] = idle.find(([, { item }]) => item.listeners === 0) ?? idle[0] ?? others[0] ?? [];
+    const [victim, row] = idle.find(([, { item }]) => item.listeners === 0) ?? idle[0] ?? others[0] ?? [];
+    row?.item.onDisplaced?.();
     if (victim) drop(victim);
   }
 
@@ -48,9 +54,10 @@ export function createSessionTable<Item extends Kept>(settings: Settings) {
     keep(id: string, item: Item): void {
       rows.delete(id);
       rows.set(id, { item, usedAt: performance.now() });
-      sweeper.ringIn(idleMs);
+      sweeper.ringIn(idleMs / 2);
       if (rows.size > settings.max_sessions) makeRoom();
     },
+    drop,
     forget: (id: string) => void rows.delete(id),
     close(): void {
       for (const id of [...rows.keys()]) drop(id);

@@ -35,12 +35,13 @@ const HOW_TO =
   "The owner's is MAILROOM_API_KEY, or else in data/api-key in the home.";
 
 /** With no `ownerKey`, a request that shows no key is the owner's. One that shows a bad key never is. */
-export function identifyVisitor(
+export async function identifyVisitor(
   runtime: Runtime,
   ownerKey: string | undefined,
   oauth?: OAuth,
-): MiddlewareHandler<Visited> {
+): Promise<MiddlewareHandler<Visited>> {
   const digest = (text: string) => Buffer.from(sha256(text));
+  const isAnotherNodes = await shareOwnerKey(runtime, ownerKey);
 
   async function identify(bearer?: string, apiKey?: string, tokens?: OAuth): Promise<Visitor | Refusal> {
     const keys = [bearer, apiKey].filter((key) => key !== undefined);
@@ -49,6 +50,7 @@ export function identifyVisitor(
       if (ownerKey !== undefined && timingSafeEqual(digest(key), digest(ownerKey))) return THE_OWNER;
       const credential = await credentialOfKey(runtime.services.store.db, key);
       if (credential) return { id: `key ${credential.keyId}`, credential };
+      if (await isAnotherNodes?.(key)) return THE_OWNER;
     }
     if (tokens && bearer !== undefined && !bearer.startsWith("mr_")) return tokens.identify(bearer);
     const message = keys.length > 0 ? `This key is unknown or revoked. ${HOW_TO}` : HOW_TO;
@@ -63,6 +65,14 @@ export function identifyVisitor(
     else c.set("refusal", found);
     return next();
   };
+}
+
+/** The key that one node made for the owner opens the others too, but for those with a MAILROOM_API_KEY. */
+async function shareOwnerKey({ config, services: { store } }: Runtime, ownerKey: string | undefined) {
+  if (!config.database || ownerKey === undefined) return undefined;
+  const { isOwnerKey, setOwnerKey } = await import("../store/visits.js");
+  await setOwnerKey(store.db, config.settings.api_key ? undefined : sha256(ownerKey));
+  return config.settings.api_key ? undefined : (key: string) => isOwnerKey(store.db, sha256(key));
 }
 
 export const requireVisitor: MiddlewareHandler<Visited> = async (c, next) =>

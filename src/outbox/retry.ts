@@ -12,6 +12,7 @@ import { entriesOfMail, recordReceipt } from "../store/entries.js";
 import { recordEvent } from "../store/events.js";
 import { hasFinishedFiles } from "../store/files.js";
 import { getMail, hurryMails, recipientsOf, reopenMail } from "../store/mails.js";
+import { supersedeFilesElsewhere } from "../store/nodes.js";
 import type { EntryRow, MailRow } from "../store/schema.js";
 import { admitEntry } from "./admit.js";
 import { requireEntry } from "./cancel.js";
@@ -105,6 +106,7 @@ async function requeue(outbox: Outbox, mail: MailRow, actor: string, rules: Rule
       actor,
       at: clock.now(),
     });
+    await supersedeFilesElsewhere(tx, mail.id);
     for (const id of ids) await recordReceipt(tx, id, null);
     return true;
   });
@@ -118,8 +120,12 @@ async function admitAfresh(outbox: Outbox, id: string, actor: string, rules: Rul
   const entry = await requireEntry(store.db, id);
   const warnings: string[] = [];
   const json = await readReceipt(outbox, entry, warnings);
-  if (!json)
-    throw new MailroomError("invalid_state", `Entry ${id} cannot be retried: its file is no longer in failed/.`);
+  if (!json) {
+    const why = config.database
+      ? "its file is not in this node's failed/. If it was dropped on another node, retry it there"
+      : "its file is no longer in failed/";
+    throw new MailroomError("invalid_state", `Entry ${id} cannot be retried: ${why}.`);
+  }
   if (!config.routes.includes(entry.route)) {
     throw new MailroomError("invalid_state", `Entry ${id} is for a real transport. Retry it where one is set.`);
   }

@@ -1,6 +1,7 @@
 // What retention may delete from the ledger, and the deleting of it.
 import { type Expression, sql } from "kysely";
 import type { Status } from "../core/mail.js";
+import { traitsOf } from "./engine.js";
 import { IDS_PER_QUERY } from "./entries.js";
 import type { Db } from "./schema.js";
 import { forgetWords } from "./words.js";
@@ -22,10 +23,23 @@ export async function quietThreads(db: Db, cutoff: number, after: string, limit:
   return rows.map(({ thread_id }) => thread_id);
 }
 
+/**
+ * The files that are not put away yet, but for those that another node has left for so long. Their rows stay, since
+ * without them that node would take the files for new mail if it returned.
+ */
+function filesInUse(db: Db, cutoff: number) {
+  return db
+    .selectFrom("outbox_files")
+    .select("entry_id")
+    .where((row) =>
+      row.or([row("node", "=", traitsOf(db).node), row("close_at", "is", null), row("close_at", ">=", cutoff)]),
+    );
+}
+
 /** Entries whose file is not put away yet, or whose failure is still to be told. */
-function entriesInUse(db: Db) {
+function entriesInUse(db: Db, cutoff: number) {
   const untold = db.selectFrom("notices").select("entry_id").where("told_at", "is", null);
-  return db.selectFrom("outbox_files").select("entry_id").unionAll(untold);
+  return filesInUse(db, cutoff).unionAll(untold);
 }
 
 export async function isThreadSpent(db: Db, threadId: string, cutoff: number): Promise<boolean> {
@@ -36,7 +50,7 @@ export async function isThreadSpent(db: Db, threadId: string, cutoff: number): P
     mails.where((row) => row.or([row("state", "not in", SETTLED), row("finished_at", ">=", cutoff)])),
     messages.where("created_at", ">=", cutoff),
     db.selectFrom("mailbox").select("seq").where("message_seq", "in", messages).where("starred", "=", 1),
-    db.selectFrom("outbox_files").select("token").where("entry_id", "in", entries),
+    filesInUse(db, cutoff).where("entry_id", "in", entries),
     db.selectFrom("notices").select("seq").where("told_at", "is", null).where("entry_id", "in", entries),
     db.selectFrom("sent_copies").select("mail_id").where("mail_id", "in", mails),
     // A task's mail is its state, and the proof of which escalations have gone.
@@ -71,7 +85,7 @@ export async function deleteLoneEntries(tx: Db, cutoff: number): Promise<number>
     .select("id")
     .where("mail_id", "is", null)
     .where("created_at", "<", cutoff)
-    .where("id", "not in", entriesInUse(tx))
+    .where("id", "not in", entriesInUse(tx, cutoff))
     .where(({ not, exists, selectFrom }) =>
       not(exists(selectFrom("events").select("seq").whereRef("entry_id", "=", "entries.id").where("at", ">=", cutoff))),
     )

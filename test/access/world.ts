@@ -1,8 +1,10 @@
 // A home in which one agent has mail of every kind, and callers who must not get at it.
 import { sql } from "kysely";
 import { addKey, revokeAgentKey } from "../../src/agents/roster.js";
+import { tablesIn } from "../../src/store/postgres/ledger.js";
 import { withKey } from "../http/agents.js";
 import { serveHere } from "../http/clients.js";
+import { onPostgres } from "../support/home.js";
 import { startSmtp } from "../support/smtp.js";
 
 /** In everything that is the victim's. */
@@ -46,8 +48,12 @@ export async function makeWorld(settings = {}) {
     async ledger() {
       const { db } = services.store;
       const tables = {};
-      for (const { name } of await db.introspection.getTables())
-        tables[name] = JSON.stringify((await sql`select * from ${sql.table(name)}`.execute(db)).rows);
+      const names = onPostgres ? await tablesIn(db) : (await db.introspection.getTables()).map(({ name }) => name);
+      // On PostgreSQL a client's own MCP session is kept there too.
+      for (const name of names.filter((name) => !name.startsWith("mcp_"))) {
+        const { rows } = await sql`select * from ${sql.table(name)}`.execute(db);
+        tables[name] = rows.map((row) => JSON.stringify(row)).sort();
+      }
       return tables;
     },
 

@@ -1,6 +1,6 @@
 import Database from "libsql";
 import { expect, test } from "vitest";
-import { eventually, makeHome, note, open } from "../support/home.js";
+import { eventually, makeHome, note, onPostgres, open } from "../support/home.js";
 import { overHttp, overStdio, run, serve } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
 
@@ -14,8 +14,9 @@ function gate() {
   return { pass, hooks: { onData: () => passed } };
 }
 
-/** Between two commits: stopped inside one, it would lock every other process out of the ledger. */
+/** Between two commits: stopped inside one, it would lock every other process out of SQLite for good. */
 function suspend({ child }, home) {
+  if (onPostgres) return void child.kill("SIGSTOP");
   const ledger = new Database(home.path("data/ledger.db"), { timeout: 20_000 });
   ledger.exec("begin immediate");
   child.kill("SIGSTOP");

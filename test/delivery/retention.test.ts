@@ -5,6 +5,7 @@ import { loadConfig } from "../../src/config/config.js";
 import { sha256 } from "../../src/core/ids.js";
 import { openRuntime } from "../../src/mailroom.js";
 import { deleteUnnamedBlobs } from "../../src/store/blob-names.js";
+import { writeLargeBlobs } from "../../src/store/blobs.js";
 import { eventually, FROM, makeHome, movableClock, note, send } from "../support/home.js";
 import { noDns, openReceiving, rawMail } from "../support/mail.js";
 import { startSmtp } from "../support/smtp.js";
@@ -134,7 +135,7 @@ test.each(["before", "after"])("content that is admitted again just %s the sweep
   // One is slipped in between the other's look at the content and its commit.
   const [outer, inner] =
     when === "before" ? [() => deleteUnnamedBlobs(store), admit] : [admit, () => deleteUnnamedBlobs(store)];
-  home.write(`data/blobs/${sha256(content)}`, content);
+  await writeLargeBlobs(store, new Map([[sha256(content), content]]));
   store.write = async (change) => {
     store.write = write;
     await inner();

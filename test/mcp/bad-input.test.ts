@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { makeHome, note } from "../support/home.js";
+import { largeBlobs, makeHome, note } from "../support/home.js";
 import { overStdio } from "../support/processes.js";
 
 const nested = (depth) => (depth === 0 ? 1 : { a: nested(depth - 1) });
@@ -48,7 +48,7 @@ test("a refusal says what to change, and leaves nothing behind", async () => {
     });
   }
   expect((await agent.call("outbox_list")).entries).toEqual([]);
-  expect([home.files("outbox"), home.files("outbox/failed"), home.files("data/blobs")]).toEqual([[], [], []]);
+  expect([home.files("outbox"), home.files("outbox/failed"), await largeBlobs(home)]).toEqual([[], [], []]);
 });
 
 test("unknown tools, ids and cursors are named", async () => {

@@ -1,7 +1,7 @@
 import { crc32 } from "node:zlib";
 import fs from "fs-extra";
 import { describe, expect, test } from "vitest";
-import { makeHome, note, open, send } from "../support/home.js";
+import { largeBlobs, makeHome, note, onPostgres, open, send } from "../support/home.js";
 import { overStdio } from "../support/processes.js";
 
 describe("idempotency", () => {
@@ -50,7 +50,7 @@ describe("attachments by path", () => {
       part.content.byteLength,
     ]);
     expect(parts).toEqual(Array(3).fill(["report.csv", "text/csv", 100_000]));
-    expect(home.files("data/blobs")).toHaveLength(1);
+    expect(await largeBlobs(home)).toHaveLength(1);
   });
 
   test("a path outside the roots is refused: directly, by .. or by a link", async () => {
@@ -80,7 +80,7 @@ describe("attachments by path", () => {
     home.write("mailroom.json", { attachment_roots: ["."] });
     home.write("fine.txt", "fine");
     const mailroom = await open(home);
-    for (const path of ["mailroom.json", "data/ledger.db", "templates"]) {
+    for (const path of ["mailroom.json", onPostgres ? "data/node.json" : "data/ledger.db", "templates"]) {
       await expect(mailroom.enqueue(note({ attachments: [{ filename: "a", path }] }))).rejects.toMatchObject({
         code: "attachment_not_allowed",
       });

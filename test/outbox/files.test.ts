@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import fs from "fs-extra";
 import iconv from "iconv-lite";
-import Database from "libsql";
 import { describe, expect, test } from "vitest";
-import { eventually, makeHome, note, open } from "../support/home.js";
+import { eventually, inLedger, makeHome, note, open } from "../support/home.js";
 import { run } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
 
@@ -288,9 +287,7 @@ describe("after a crash", () => {
     const first = await open(home, { dispatch: "manual" });
     const { id } = await first.enqueue(note(LATER));
     await first.close();
-    const ledger = new Database(home.path("data/ledger.db"));
-    const [{ token }] = ledger.prepare("select token from outbox_files").all([]);
-    ledger.close();
+    const [{ token }] = await inLedger(home, "select token from outbox_files");
     fs.moveSync(home.path(`outbox/${id}.json`), home.path(`outbox/.${token}.new`));
     home.drop(".abc123.new", note());
     backdate(home, ".abc123.new", 3600);

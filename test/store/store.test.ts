@@ -1,10 +1,11 @@
-import Database from "libsql";
 import { expect, onTestFinished, test } from "vitest";
+import { loadConfig } from "../../src/config/config.js";
 import { openStore } from "../../src/store/store.js";
-import { makeHome, open } from "../support/home.js";
+import { inLedger, makeHome, open } from "../support/home.js";
 
 async function scratchStore() {
-  const store = await openStore(makeHome().root);
+  const home = makeHome();
+  const store = await openStore(home.root, loadConfig({ home: home.root, env: {}, settings: home.ledger }).database);
   onTestFinished(() => store.close());
   return store;
 }
@@ -26,8 +27,6 @@ test("a write that fails is undone alone, though it shares a commit", async () =
 test("a ledger from a newer release is refused", async () => {
   const home = makeHome();
   await (await open(home)).close();
-  const database = new Database(home.path("data/ledger.db"));
-  database.exec("insert into migrations values (999)");
-  database.close();
+  await inLedger(home, "insert into migrations values (999) returning version");
   await expect(open(home)).rejects.toThrow(/format 999.*Upgrade Mailroom/);
 });

@@ -3,6 +3,7 @@ import { randomBytes } from "node:crypto";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
+import Database from "libsql";
 import PostalMime from "postal-mime";
 import { expect, inject, onTestFinished } from "vitest";
 import { openMailroom } from "../../src/index.js";
@@ -58,6 +59,24 @@ export function makeHome(database_url = onPostgres ? newDatabaseUrl() : null) {
     captured: () =>
       Promise.all(files("captured").map((name) => PostalMime.parse(fs.readFileSync(path("captured", name))))),
   };
+}
+
+/** Runs one statement on a home's ledger, behind Mailroom's back, and gives its rows. */
+export async function inLedger(home, statement) {
+  const { database_url } = home.ledger;
+  if (database_url) return (await import("./postgres.js")).query(database_url, statement);
+  const ledger = new Database(home.path("data/ledger.db"), { timeout: 20_000 });
+  try {
+    return ledger.prepare(statement).all([]);
+  } finally {
+    ledger.close();
+  }
+}
+
+/** The hashes of the content that is too large for a row in SQLite. */
+export async function largeBlobs(home) {
+  if (!home.ledger.database_url) return home.files("data/blobs");
+  return (await inLedger(home, "select hash from blobs where length(content) > 65536")).map(({ hash }) => hash);
 }
 
 /** The library on a home, with none of this process's variables. */

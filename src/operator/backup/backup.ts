@@ -14,6 +14,7 @@ import { isInQueue, signatureOf, statIfPresent, workFileOf } from "../../outbox/
 import { smallBlobHashes, trackNames } from "../../store/blob-names.js";
 import { findFile } from "../../store/files.js";
 import { inspectLedger, refuseNewerLedger } from "../../store/inspect.js";
+import { readMembership } from "../../store/membership.js";
 import { allFiles, outcomeFiles, snapshotLedger } from "../../store/restored.js";
 import type { Db } from "../../store/schema.js";
 import {
@@ -38,7 +39,16 @@ interface Run {
 }
 
 export async function backUp(config: Config, given: string) {
+  const shared = readMembership(config.home.data)?.database;
   const ledger = join(config.home.root, LEDGER);
+  // A home that has the setting and has not been moved yet is backed up as ever.
+  if (shared || (config.database && !fs.existsSync(ledger))) {
+    throw new MailroomError(
+      "invalid_state",
+      `This home's ledger and all its content are in PostgreSQL, at ${shared ?? config.database?.label}. ` +
+        "Back that up with pg_dump, and the home as ordinary files. See docs/postgres.md.",
+    );
+  }
   if (!fs.existsSync(ledger))
     throw new MailroomError(
       "not_found",

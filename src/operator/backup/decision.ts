@@ -8,7 +8,7 @@ import { settleReceipts } from "../../outbox/receipts.js";
 import type { Services } from "../../session/client.js";
 import { knownFiles } from "../../store/files.js";
 import { isRestoreUndecided } from "../../store/restore-hold.js";
-import { dropRestoredMail, releaseRestoredMail, restoredEntryIds } from "../../store/restored.js";
+import { dropRestoredMail, holdRestoredLedger, releaseRestoredMail, restoredEntryIds } from "../../store/restored.js";
 import { watchTasks } from "../../tasks/watch.js";
 import { listTree } from "./archive.js";
 
@@ -19,6 +19,13 @@ export async function describeRestored(services: Services) {
     ...(await reportOn(services, await restoredEntryIds(db), Number.POSITIVE_INFINITY)),
     unread_files: await unreadFiles(services),
   };
+}
+
+/** For a ledger that has gone back in time by other means, such as PostgreSQL's point-in-time recovery. */
+export async function beginHold({ store, config, clock }: Services, actor: string): Promise<void> {
+  checkWritable(config);
+  await store.write((tx) => holdRestoredLedger(tx, { actor, at: clock.now() }), { lengthy: true });
+  store.announce();
 }
 
 export async function decideOnRestored(services: Services, decision: "release" | "drop", actor: string) {

@@ -3,13 +3,16 @@ import { constants } from "node:fs";
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
 import type { Config, ConfigOptions } from "../../config/config.js";
+import type { Database } from "../../config/database.js";
 import type { Home } from "../../config/home.js";
 import { relayKey } from "../../config/relay.js";
 import { MEGABYTE } from "../../config/schema.js";
-import { codeOf, messageOf } from "../../core/errors.js";
+import { MINUTE, SECOND } from "../../core/clock.js";
+import { codeOf, MailroomError, messageOf } from "../../core/errors.js";
 import { rendererFor } from "../../mailroom.js";
 import { countEntries } from "../../store/entries.js";
 import { inspectLedger } from "../../store/inspect.js";
+import { refuseSqliteOnNode } from "../../store/membership.js";
 import { isCurrent } from "../../store/migrate.js";
 import { isRestoreUndecided } from "../../store/restore-hold.js";
 import { damageOf } from "../../store/restored.js";
@@ -69,7 +72,14 @@ function checkFolders(home: Home): Finding[] {
 }
 
 async function checkLedger(config: Config): Promise<Finding[]> {
+  if (config.database) return checkSharedLedger(config, config.database);
   const file = join(config.home.data, "ledger.db");
+  try {
+    refuseSqliteOnNode(config.home.data);
+  } catch (error) {
+    // A folder that cannot be read has its own finding.
+    if (error instanceof MailroomError) return [faultFrom("ledger", error.message, RESTORE)];
+  }
   if (!fs.existsSync(file)) return [{ area: "ledger", status: "ok", detail: "It will be made at the first start." }];
   try {
     fs.accessSync(file, constants.R_OK | constants.W_OK);
@@ -87,9 +97,30 @@ async function checkLedger(config: Config): Promise<Finding[]> {
   ]);
 }
 
-async function readLedger({ relay }: Config, db: Db): Promise<Finding[]> {
+async function checkSharedLedger(config: Config, database: Database): Promise<Finding[]> {
+  const { inspectSharedLedger } = await import("../../store/postgres/inspect.js");
+  return inspectSharedLedger(config.home.data, database, async ({ db, isCopy, isDurable, skewMs }) => {
+    const where = `PostgreSQL at ${database.label} answers.`;
+    const findings: Finding[] = [
+      { area: "ledger", status: "ok", detail: db ? where : `${where} The first start makes the ledger.` },
+    ];
+    const warn = (detail: string, remedy: string) =>
+      findings.push({ area: "ledger", status: "warning", detail, remedy });
+    if (!isDurable) warn("The server has fsync off, so a power cut can lose accepted mail.", "Set fsync = on.");
+    if (isCopy)
+      warn("It is a restored copy. The next start holds all waiting mail.", 'Then decide with "mailroom restored".');
+    if (Math.abs(skewMs) > MINUTE)
+      warn(
+        `This machine's clock is ${Math.round(Math.abs(skewMs) / SECOND)} seconds off the server's, which is the one that counts.`,
+        "Set whichever is wrong.",
+      );
+    return db ? [...findings, ...(await readLedger(config, db))] : findings;
+  }).catch((error) => [faultFrom("ledger", messageOf(error), "Check the database, and MAILROOM_DATABASE_URL.")]);
+}
+
+async function readLedger({ relay, database }: Config, db: Db): Promise<Finding[]> {
   const current = await isCurrent(db);
-  const damage = await damageOf(db);
+  const damage = !database && (await damageOf(db));
   if (damage) return [{ area: "ledger", status: "fault", detail: `It is damaged (${damage}).`, remedy: RESTORE }];
   if (!current)
     return [{ area: "ledger", status: "ok", detail: "It is sound, and gets this release's format at the next start." }];

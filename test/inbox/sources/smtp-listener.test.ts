@@ -5,7 +5,7 @@ import { createTransport } from "nodemailer";
 import { expect, onTestFinished, test } from "vitest";
 import { addAgent } from "../../../src/agents/roster.js";
 import { makeCertificates } from "../../support/certificates.js";
-import { FROM, makeHome, open } from "../../support/home.js";
+import { FROM, inLedger, makeHome, onPostgres, open } from "../../support/home.js";
 import { ANN, letter, receiver } from "./receiver.js";
 
 async function listening(settings = {}, options = {}) {
@@ -56,16 +56,16 @@ test("the client's address is checked against SPF", async () => {
 test("a fault of storage gets 451, and the repeat is stored once", async () => {
   const { deliver, subjects, home, health } = await listening();
   const large = letter("Large", { body: "A line of text.\r\n".repeat(8000) });
-  fs.removeSync(home.path("data/blobs"));
-  home.write("data/blobs", "in the way");
+  if (onPostgres) await inLedger(home, "revoke insert on blobs from current_user");
+  else home.write("data/blobs", "in the way");
   const refusal = await deliver(large).catch((error) => error);
   expect(refusal.responseCode).toBe(451);
   expect(refusal.response).not.toContain(home.root);
   expect(await health()).toMatchObject([{ source: "smtp", status: "failing" }]);
   expect(await subjects()).toEqual([]);
 
-  fs.removeSync(home.path("data/blobs"));
-  fs.ensureDirSync(home.path("data/blobs"));
+  if (onPostgres) await inLedger(home, "grant insert on blobs to current_user");
+  else fs.removeSync(home.path("data/blobs"));
   await deliver(large);
   await deliver(large);
   expect(await subjects()).toEqual(["Large"]);
