@@ -1,0 +1,59 @@
+// esbuild plugins that shorten the time from spawn to the first answer.
+import { join } from "node:path";
+
+/**
+ * esbuild makes a chunk for each set of lazy modules that share code, and a start would read some eighty files.
+ * When every lazy module imports `core`, all of that is one chunk.
+ */
+export function oneChunkFor(core) {
+  return {
+    name: "one-chunk",
+    setup(build) {
+      build.onResolve({ filter: /^\./ }, ({ kind, path, resolveDir, importer }) => {
+        if (kind !== "dynamic-import" || importer.includes("node_modules")) return undefined;
+        return { path: join(resolveDir, path).replace(/\.js$/, ".ts"), suffix: "?lazy" };
+      });
+      build.onLoad({ filter: /\.ts$/ }, ({ path, suffix }) => {
+        if (suffix !== "?lazy") return undefined;
+        return { contents: `import ${JSON.stringify(core)}; export * from ${JSON.stringify(path)};` };
+      });
+    },
+  };
+}
+
+const REPLACEMENTS = [
+  // Messages are in English, and the other languages are half of zod.
+  [/zod[\\/]v4[\\/]locales[\\/]index\.js$/, 'export { default as en } from "./en.js";'],
+  // The SDK needs Ajv only to check a person's answer, so it is loaded from the installed SDK when one comes.
+  [
+    /sdk[\\/]dist[\\/]esm[\\/]validation[\\/]ajv-provider\.js$/,
+    `import { createRequire } from "node:module";
+    let validator;
+    export class AjvJsonSchemaValidator {
+      getValidator(schema) {
+        validator ??= new (createRequire(import.meta.url)("@modelcontextprotocol/sdk/validation/ajv").AjvJsonSchemaValidator)();
+        return validator.getValidator(schema);
+      }
+    }`,
+  ],
+];
+
+export const withoutUnusedParts = {
+  name: "without-unused-parts",
+  setup(build) {
+    for (const [filter, contents] of REPLACEMENTS) build.onLoad({ filter }, () => ({ contents }));
+  },
+};
+
+/** To import a CommonJS package, Node first starts a parser that finds its exports, and that takes longer than loading it. */
+export const requiringLibsql = {
+  name: "requiring-libsql",
+  setup(build) {
+    build.onResolve({ filter: /^libsql(\/promise)?$/ }, ({ path, kind }) =>
+      kind === "require-call" ? { path, external: true } : { path, namespace: "required" },
+    );
+    build.onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({
+      contents: `export default require(${JSON.stringify(path)});`,
+    }));
+  },
+};
