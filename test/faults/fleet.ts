@@ -1,4 +1,4 @@
-// Two stdio servers on one home, each replaced as soon as it is killed.
+// A stdio server for each of the homes, which may be the same one. Each is replaced as soon as it is killed.
 import { EventEmitter } from "node:events";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
@@ -9,17 +9,17 @@ import { CLI, variables } from "../support/processes.js";
 EventEmitter.defaultMaxListeners = 100;
 
 /** `events` tells of each "call" as it is sent. `crashes` lists the processes that ended without being killed. */
-export function startFleet(home, settings) {
+export function startFleet(homes, settings) {
   const events = new EventEmitter();
   const crashes = [];
   let launched = 0;
 
-  function launch() {
+  function launch(home) {
     const name = `process-${++launched}`;
     const env = variables(home, { ...settings, smtp_user: "mailroom", smtp_password: name });
     const transport = new StdioClientTransport({ command: process.execPath, args: [CLI], env, stderr: "pipe" });
     const client = new Client({ name: "fault-suite", version: "1" });
-    const member = { name, client, transport, up: false, killed: false };
+    const member = { name, home, client, transport, up: false, killed: false };
     let stderr = "";
     transport.stderr.on("data", (text) => {
       stderr = (stderr + text).slice(-2000);
@@ -47,12 +47,12 @@ export function startFleet(home, settings) {
     return member.gone;
   }
 
-  const members = [launch(), launch()];
+  const members = homes.map(launch);
   onTestFinished(() => Promise.all(members.map(end)));
 
   async function running(slot) {
     for (;;) {
-      const member = [members[slot], ...members].find(({ up }) => up);
+      const member = [members[slot], ...members].find((one) => one?.up);
       if (member) return member;
       await Promise.race(members.map(({ started }) => started));
     }
@@ -64,15 +64,25 @@ export function startFleet(home, settings) {
     members,
     kill(member) {
       const gone = end(member);
-      members[members.indexOf(member)] = launch();
+      members[members.indexOf(member)] = launch(member.home);
       return gone;
     },
-    /** Undefined when a kill took the answer. Any other failure is thrown. */
+    /** Kills it, and starts no other in its place. */
+    lose(member) {
+      members.splice(members.indexOf(member), 1);
+      return end(member);
+    },
+    add: (home) => members[members.push(launch(home)) - 1].started,
+    /**
+     * Undefined when a kill took the answer. A call that was refused because the database is away is made again,
+     * as its error advises, with no key to save it if that was untrue. Any other failure is thrown.
+     */
     async call(tool, args, slot = 0) {
       const member = await running(slot);
       const answer = member.client.callTool({ name: tool, arguments: args });
       events.emit("call", member.name);
       const result = await answer.catch((error) => (member.killed ? undefined : Promise.reject(error)));
+      if (result?.isError && /PostgreSQL.*"retryable":true/.test(result.content[0].text)) return this.call(tool, args, slot);
       if (result?.isError) throw new Error(`${tool} failed: ${result.content[0].text}`);
       return result?.structuredContent;
     },

@@ -21,10 +21,10 @@ function generator(seed) {
 }
 
 /** One round for each kill, with an even share of the mails. */
-export function planRounds({ seed, mails, kills }) {
+export function planRounds({ seed, mails, kills }, slots = 2) {
   const below = generator(seed);
   const rounds = Array.from({ length: kills }, (_, index) => ({
-    kill: { moment: MOMENTS[index % MOMENTS.length], slot: below(2), afterMs: below(ROUND_MS), lagMs: below(8) },
+    kill: { moment: MOMENTS[index % MOMENTS.length], slot: below(slots), afterMs: below(ROUND_MS), lagMs: below(8) },
     mails: [],
   }));
   for (let number = 0; number < mails; number++) {
@@ -33,7 +33,7 @@ export function planRounds({ seed, mails, kills }) {
       number < RARE_FATES.length ? [RARE_FATES[number]] : Array.from({ length: 1 + below(3) }, () => FATES[below(100)]);
     rounds[number % kills].mails.push({
       door: number < RARE_FATES.length ? "file" : ["tool", "keyed tool", "file"][below(3)],
-      slot: below(2),
+      slot: below(slots),
       afterMs: below(ROUND_MS),
       replyMs: below(40),
       fields: fieldsOf(number, fates, below),

@@ -4,8 +4,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 
 const LONGEST_AIM_MS = 10_000;
 
-/** Adds to `mails`. `acknowledged` maps a subject to the entry id that the tool gave, or to null for a dropped file. */
-export async function playRounds(rounds, { home, fleet, witness, mails }) {
+/**
+ * Adds to `mails`. `acknowledged` maps a subject to the entry id that the tool gave, or to null for a dropped file.
+ * A round may have something else go wrong `beforeKill`.
+ */
+export async function playRounds(rounds, { homes, fleet, witness, mails }) {
   const story = { acknowledged: new Map(), kills: [], lostAnswers: 0 };
 
   async function handIn(mail) {
@@ -13,7 +16,7 @@ export async function playRounds(rounds, { home, fleet, witness, mails }) {
     const { subject } = fields;
     await sleep(afterMs);
     if (door === "file") {
-      home.drop(`${slot ? "email/" : ""}${subject}.json`, fields);
+      homes[slot].drop(`${slot ? "email/" : ""}${subject}.json`, fields);
       return void story.acknowledged.set(subject, null);
     }
     const keyed = door === "keyed tool";
@@ -42,12 +45,12 @@ export async function playRounds(rounds, { home, fleet, witness, mails }) {
   async function strike(kill) {
     const victim = await victimOf(kill);
     story.kills.push({ name: victim.name, connections: witness.connectionsOf(victim.name) });
-    await fleet.kill(victim);
+    await (kill.forGood ? fleet.lose(victim) : fleet.kill(victim));
   }
 
-  for (const { kill, mails: share } of rounds) {
+  for (const { kill, mails: share, beforeKill } of rounds) {
     if (kill.moment !== "start") await Promise.all(fleet.members.map(({ started }) => started));
-    await Promise.all([strike(kill), ...share.map(handIn)]);
+    await Promise.all([Promise.resolve(beforeKill?.()).then(() => strike(kill)), ...share.map(handIn)]);
   }
   return story;
 }
