@@ -34,10 +34,10 @@ export function expandTilde(path: string): string {
 }
 
 export async function makeHome(home: Home): Promise<void> {
-  await fs.ensureDir(home.root, 0o700);
-  await fs.ensureDir(home.data, 0o700);
+  fs.ensureDirSync(home.root, 0o700);
+  fs.ensureDirSync(home.data, 0o700);
   const folders = [home.templates, home.attachments, home.captured, home.logs];
   folders.push(join(home.outbox, "sent"), join(home.outbox, "failed"));
   // Whatever needs one of these makes it again, and reports the fault then.
-  await Promise.allSettled(folders.map((folder) => fs.ensureDir(folder)));
+  await Promise.allSettled(folders.map(async (folder) => fs.ensureDirSync(folder)));
 }

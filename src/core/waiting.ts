@@ -98,3 +98,20 @@ export class Alarm {
     this.#at = Number.POSITIVE_INFINITY;
   }
 }
+
+/** Runs at most `width` jobs at once, and the others in their order. */
+export function inLanes(width: number) {
+  const waiting: (() => void)[] = [];
+  let free = width;
+  return async <T>(job: () => Promise<T>): Promise<T> => {
+    if (free > 0) free--;
+    else await new Promise<void>((resolve) => waiting.push(resolve));
+    try {
+      return await job();
+    } finally {
+      const next = waiting.shift();
+      if (next) next();
+      else free++;
+    }
+  };
+}

@@ -3,34 +3,31 @@ import { SECOND } from "../core/clock.js";
 import { messageOf } from "../core/errors.js";
 import { Alarm } from "../core/waiting.js";
 import { leaseMs, type Outbox } from "../outbox/outbox.js";
-import { lockDueMail, renewLeases, type Scope } from "../store/leases.js";
-import type { Db, MailRow } from "../store/schema.js";
-import { changeTransport, readTransport } from "../store/transports.js";
+import { renewLeases } from "../store/leases.js";
+import { readTransport } from "../store/transports.js";
 import { attemptMail } from "./attempt.js";
-import { type Claim, claimMail, firstDueMail } from "./claim.js";
+import { type Claim, firstDueMail } from "./claim.js";
+import { createClaimer, type Orders } from "./claimer.js";
 import { isSwitchedOff, pauseTransport, resumeTransport, takeProbe } from "./pause.js";
 import { type Line, type Transport, TransportFault } from "./transports/transport.js";
 
 const AFTER_FAULT_MS = 2 * SECOND;
 const NARROWED_MS = 10 * SECOND;
 
-/** Undoes what a plain claim has written. */
-const NOT_PLAIN = new Error("The mail cannot simply be claimed.");
-
-export interface Orders {
-  /** The mail that may be sent at this moment. */
-  scopes(): Scope[];
-  onChangedFile(path: string): void;
-}
-
 export type Courier = ReturnType<typeof createCourier>;
 
 export function createCourier(outbox: Outbox, transport: Transport, orders: Orders) {
-  const { store, clock, log, config } = outbox;
+  const { store, clock, log } = outbox;
   const lanes = new Set<Promise<void>>();
   const attempts = new Set<Promise<unknown>>();
   const abandon = new AbortController();
   const alarm = new Alarm(wake);
+  const claimNext = createClaimer(
+    outbox,
+    transport,
+    { ...orders, scopes: () => (stopped ? [] : orders.scopes()) },
+    abandon.signal,
+  );
   let renewal: NodeJS.Timeout | undefined;
   let starting = false;
   let missedWake = false;
@@ -109,35 +106,6 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
       store.announce();
       return undefined;
     }
-  }
-
-  /** Only a plain claim may run beside other nodes' claims. Keeping a pace, or setting mail aside, takes its turn. */
-  async function claimNext(): Promise<Claim | undefined> {
-    const rate = transport.route === "relay" ? config.settings.rate_per_minute : undefined;
-    const gap = Math.ceil(Math.max(rate ? (60 * SECOND) / rate : 0, transport.gapMs?.() ?? 0));
-    const claimPlainly = async (tx: Db) => {
-      const mail = await lockNext(tx);
-      return mail && ((await claimMail(outbox, tx, transport, mail, () => {})) ?? Promise.reject(NOT_PLAIN));
-    };
-    try {
-      if (gap === 0) return await store.write(claimPlainly, { claiming: true });
-    } catch (error) {
-      if (error !== NOT_PLAIN) throw error;
-    }
-    const claim = await store.write(async (tx) => {
-      const mail = await lockNext(tx);
-      const taken = mail && (await claimMail(outbox, tx, transport, mail, orders.onChangedFile));
-      if (taken && gap > 0) await changeTransport(tx, transport.key, { next_send_at: clock.now() + gap });
-      return taken;
-    });
-    if (!claim) store.announce();
-    return claim;
-  }
-
-  async function lockNext(tx: Db): Promise<MailRow | undefined> {
-    const { paused_until, next_send_at } = await readTransport(tx, transport.key);
-    if (stopped || (await isSwitchedOff(tx)) || Math.max(paused_until, next_send_at) > clock.now()) return undefined;
-    return firstDueMail(outbox, tx, transport, orders.scopes(), lockDueMail);
   }
 
   /** Resolves once the result is on its way to the ledger, so that the next claim shares its commit. */

@@ -1,5 +1,7 @@
 // Admits an entry that has no file yet. The caller is answered only once it is on disk.
+
 import { MailroomError } from "../core/errors.js";
+import { inLanes } from "../core/waiting.js";
 import { writeLargeBlobs } from "../store/blobs.js";
 import { forgetRefusedEntry } from "../store/entries.js";
 import type { Db } from "../store/schema.js";
@@ -16,8 +18,16 @@ export interface Admission {
   duplicate: boolean;
 }
 
+// A small call can name a large file, which is in memory from when it is read until the commit.
+const withRoomForFiles = inLanes(2);
+
 /** `alongside` runs in the entry's own transaction, and undoes the admission if it throws. */
-export async function admitEntry(
+export const admitEntry: typeof admit = (outbox, draft, ...rest) =>
+  draft.attachments.every((source) => "content" in source)
+    ? admit(outbox, draft, ...rest)
+    : withRoomForFiles(() => admit(outbox, draft, ...rest));
+
+async function admit(
   outbox: Outbox,
   draft: Draft,
   origin: Origin,

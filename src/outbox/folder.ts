@@ -8,6 +8,7 @@ import { directly, ignoring, syncFolder, writeSynced } from "../core/durable.js"
 import { codeOf, messageOf } from "../core/errors.js";
 import { newId, sha256 } from "../core/ids.js";
 import { inBatches } from "../core/waiting.js";
+import { CommitInDoubt } from "../store/engine.js";
 import { insertFile, waitingFilesOfMail } from "../store/files.js";
 import type { Db, FileRow } from "../store/schema.js";
 import type { EntryFile } from "./entry-file.js";
@@ -57,9 +58,10 @@ export function signatureOf(stats: BigIntStats | undefined): string | undefined 
 /** The signature of a known file as it is now; undefined when it has been deleted. */
 export function currentSignature(folder: string, file: FileRow): string | undefined {
   if (file.path === null) return undefined;
-  // The dot-file is looked for first, so that its rename cannot slip between the two looks.
-  const staged = file.role === "written" ? statIfPresent(workFileOf(folder, file, "new")) : undefined;
-  const stats = staged ?? statIfPresent(join(folder, file.path));
+  const published = () => statIfPresent(join(folder, file.path ?? ""));
+  // The last look is for a rename that has slipped between the first two.
+  const staged = () => statIfPresent(workFileOf(folder, file, "new")) ?? published();
+  const stats = published() ?? (file.role === "written" ? staged() : undefined);
   return stats?.isFile() ? signatureOf(stats) : undefined;
 }
 
@@ -89,6 +91,7 @@ export async function writeWithFiles(
     rows.push({ ...place, ...facts, entry_id: entryId, role: "written", name: receiptName ?? name });
   };
   let committed = false;
+  let inDoubt = false;
   try {
     for (const batch of inBatches(files, 32)) {
       const failure = (await Promise.allSettled(batch.map(stage))).find((result) => result.status === "rejected");
@@ -99,8 +102,12 @@ export async function writeWithFiles(
       for (const row of rows) await insertFile(tx, row, outbox.clock.now());
       return true;
     });
+  } catch (error) {
+    // Deleting them would cancel the mail, if it was stored after all. Recovery finds out.
+    inDoubt = error instanceof CommitInDoubt;
+    throw error;
   } finally {
-    if (!committed) await Promise.allSettled(rows.map((row) => fs.unlink(workFileOf(folder, row, "new"))));
+    if (!committed && !inDoubt) await Promise.allSettled(rows.map((row) => fs.unlink(workFileOf(folder, row, "new"))));
   }
   if (!committed) return false;
   try {

@@ -45,7 +45,11 @@ export interface Finding {
 }
 
 /** Reading and composing are done. What is left is quick, so that files are recorded in their order. */
-export type Recording = (tx: Db) => Promise<Finding>;
+export interface Recording {
+  (tx: Db): Promise<Finding>;
+  /** The content, attachments included, that it keeps in memory until it has run. */
+  heldBytes?: number;
+}
 
 export function createdAt({ birthtimeNs, mtimeNs }: BigIntStats): number {
   // A copy keeps the older modification time, and some file systems have no birth time.
@@ -134,7 +138,7 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
     if (!json && graceLeft(stats) > 0) return { againMs: graceLeft(stats) + 10, unfinished: true };
   }
 
-  return whileUnchanged(async (tx) => {
+  const recording = whileUnchanged(async (tx) => {
     const now = clock.now();
     if (known) await detach(outbox, tx, known, "Replaced by an edit of its file.");
     const track = (entry_id: string, role: FileRow["role"], close_at: number | null) =>
@@ -155,6 +159,8 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
     await track(outcome.id, "dropped", null);
     return { entryId: outcome.id, warnings: outcome.warnings };
   });
+  const held = result instanceof MailroomError ? [] : [...result.blobs.values()];
+  return Object.assign(recording, { heldBytes: held.reduce((sum, { length }) => sum + length, 0) });
 }
 
 /** The checks that hold only inside the transaction: an earlier entry that this repeats, or a refusal. */

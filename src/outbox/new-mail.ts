@@ -6,7 +6,7 @@ import { joinCircle, putInSent } from "../store/mailboxes.js";
 import { insertMail, recipientsOf } from "../store/mails.js";
 import { insertMessage, RELAYED } from "../store/messages.js";
 import type { Db, MailRow } from "../store/schema.js";
-import { linkThread } from "../store/threads.js";
+import { linkThread, startThread } from "../store/threads.js";
 import type { Lineage } from "./lineage.js";
 import type { Outbox } from "./outbox.js";
 
@@ -22,23 +22,23 @@ export async function startMail(
 ): Promise<number> {
   const now = clock.now();
   const { agent_id, message_id } = mail;
-  const thread_id = await linkThread(tx, [...lineage.links, message_id], now);
+  const thread_id = await (lineage.links.length > 0
+    ? linkThread(tx, [...lineage.links, message_id], now)
+    : startThread(tx, message_id, now));
   const blank = { digest_size: 0, own_window: 0, warnings: "[]", attempts: 0, round_attempts: 0 };
   const mail_id = await insertMail(tx, { ...blank, ...mail, thread_id, sender: letter.from.address, created_at: now });
 
   const addresses = (mailboxes: Mailbox[]) => JSON.stringify(mailboxes.map(({ address }) => address));
   const circle = lineage.circle ?? message_id;
   const message = {
-    ...{
-      message_id,
-      header_id: message_id,
-      thread_id,
-      from_agent_id: agent_id,
-      mail_id,
-      source: lineage.relaysOutside ? RELAYED : "outbox",
-      circle,
-      shared: 0,
-    },
+    message_id,
+    header_id: message_id,
+    thread_id,
+    from_agent_id: agent_id,
+    mail_id,
+    source: lineage.relaysOutside ? RELAYED : "outbox",
+    circle,
+    shared: 0,
     internal: Number(!recipientsOf(mail).some(isOutside)),
     answers: lineage.answers,
     sender_verified: 1,

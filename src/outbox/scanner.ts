@@ -4,12 +4,12 @@ import { MEGABYTE } from "../config/schema.js";
 import { milliseconds, SECOND } from "../core/clock.js";
 import { codeOf, messageOf } from "../core/errors.js";
 import { coalesce, inBatches, Signal } from "../core/waiting.js";
-import { type KnownFile, knownFiles } from "../store/files.js";
-import { liveAccounts } from "../store/relays.js";
+import { type KnownFile, pagesOfFiles } from "../store/files.js";
+import { hasRelayHere } from "../store/relays.js";
 import { signatureOf, statIfPresent } from "./folder.js";
 import { examineAbsence, examineFile, type Finding, type Recording, type Sighting } from "./intake.js";
 import type { Outbox } from "./outbox.js";
-import { inCreationOrder, walkOutbox } from "./walk.js";
+import { type Arrival, arrivalOf, inCreationOrder, walkOutbox } from "./walk.js";
 import { createWatcher } from "./watcher.js";
 
 // Lets a burst of events, such as both halves of a rename, arrive together.
@@ -17,6 +17,10 @@ const SETTLE_MS = 10;
 const UNWATCHED_RESCAN_MS = 2 * SECOND;
 const AFTER_FAULT_MS = 5 * SECOND;
 const FILES_PER_COMMIT = 64;
+const BYTES_PER_COMMIT = 8 * MEGABYTE;
+const LOOKS_PER_TURN = 500;
+
+type Examined = Recording | Finding;
 
 export function createScanner(outbox: Outbox) {
   const { config, store, log } = outbox;
@@ -64,20 +68,14 @@ export function createScanner(outbox: Outbox) {
     const [all, named] = [wantsAll, [...wanted]];
     wantsAll = false;
     wanted.clear();
-    const paths = all ? await listAll() : named;
-    const known = await knownFiles(store.db, all ? undefined : paths);
-    const { changed, missing } = await compare(all ? new Set([...paths, ...known.keys()]) : paths, known);
-    if (changed.length > 0 && !config.relay && (await liveAccounts(store.db, outbox.clock.now())).length > 0) {
+    const { changed, missing } = await compare(all ? await listAll() : named, all);
+    if (changed.length > 0 && !config.relay && (await hasRelayHere(store.db, outbox.clock.now()))) {
       // Capturing them would keep them from the process that can really send them.
       lookAgain(undefined, UNWATCHED_RESCAN_MS);
       return;
     }
-    for (const batch of bySize(inCreationOrder(root, changed))) {
-      if (stopped) return;
-      const examined = await Promise.all(batch.map((sighting) => examine(sighting)));
-      await Promise.all(batch.map((sighting, index) => record(sighting, examined[index] ?? {})));
-      store.announce();
-    }
+    await admit(inCreationOrder(changed));
+    if (stopped) return;
     // After the new files, so that a rename is seen as one and not as a deletion.
     for (const batch of inBatches(missing, FILES_PER_COMMIT)) {
       await Promise.all(batch.map((path) => store.write(examineAbsence(outbox, path))));
@@ -100,35 +98,70 @@ export function createScanner(outbox: Outbox) {
     return paths;
   }
 
-  async function compare(paths: Iterable<string>, known: Map<string, KnownFile>) {
-    const changed: Sighting[] = [];
+  /** With `whole`, a known file that is not among the paths is looked for too. */
+  async function compare(paths: string[], whole: boolean) {
+    const changed: Arrival[] = [];
     const missing: string[] = [];
-    let looks = 0;
-    for (const path of paths) {
-      if (++looks % 1000 === 0) await new Promise(setImmediate);
-      let stats: Sighting["stats"] | undefined;
-      try {
-        stats = statIfPresent(join(root, path));
-      } catch (error) {
-        noteFault(path, error);
-        continue;
-      }
-      const file = known.get(path);
+    const compareOne = (path: string, file?: KnownFile) => {
+      const stats = look(path);
+      if (stats === "unreadable") return;
       if (!stats?.isFile() && file?.close_at === null) missing.push(path);
       if (!stats) resting.delete(path);
-      else if (signatureOf(stats) === file?.signature || signatureOf(stats) === resting.get(path)) continue;
-      else if (stats.isFile()) changed.push({ path, stats });
+      else if (signatureOf(stats) === file?.signature || signatureOf(stats) === resting.get(path)) return;
+      else if (stats.isFile()) changed.push(arrivalOf(root, { path, stats }));
       else if (!stats.isDirectory()) note({ path, stats }, { resting: "it is a link or a device, not a plain file" });
       else if (!file) lookAgain();
+    };
+    const unknown = new Set(paths);
+    for await (const page of pagesOfFiles(store.db, whole ? undefined : paths)) {
+      for (const file of page) {
+        unknown.delete(file.path);
+        compareOne(file.path, file);
+      }
+      await new Promise(setImmediate);
+    }
+    for (const batch of inBatches([...unknown], LOOKS_PER_TURN)) {
+      for (const path of batch) compareOne(path);
+      await new Promise(setImmediate);
     }
     return { changed, missing };
   }
 
-  function examine(sighting: Sighting): Promise<Recording | Finding> {
-    return examineFile(outbox, sighting).catch(afterFault);
+  function look(path: string): Sighting["stats"] | undefined | "unreadable" {
+    try {
+      return statIfPresent(join(root, path));
+    } catch (error) {
+      noteFault(path, error);
+      return "unreadable";
+    }
   }
 
-  async function record(sighting: Sighting, examined: Recording | Finding): Promise<void> {
+  /** In batches that share a commit, and that fit in memory together. */
+  async function admit(arrivals: Arrival[]): Promise<void> {
+    const batch: [Sighting, Examined][] = [];
+    let bytes = 0;
+    const commit = async () => {
+      bytes = 0;
+      await Promise.all(batch.splice(0).map(([sighting, examined]) => record(sighting, examined)));
+      store.announce();
+    };
+    for (const { path } of arrivals) {
+      if (stopped) break;
+      const stats = look(path);
+      if (stats === "unreadable") continue;
+      if (!stats?.isFile()) {
+        lookAgain(path);
+        continue;
+      }
+      const examined: Examined = await examineFile(outbox, { path, stats }).catch(afterFault);
+      batch.push([{ path, stats }, examined]);
+      bytes += Number(stats.size) + (typeof examined === "function" ? (examined.heldBytes ?? 0) : 0);
+      if (batch.length === FILES_PER_COMMIT || bytes >= BYTES_PER_COMMIT) await commit();
+    }
+    if (batch.length > 0) await commit();
+  }
+
+  async function record(sighting: Sighting, examined: Examined): Promise<void> {
     const isRecording = typeof examined === "function";
     note(sighting, isRecording ? await store.write(examined).catch(afterFault) : examined);
   }
@@ -183,19 +216,4 @@ export function createScanner(outbox: Outbox) {
       for (const timer of timers.values()) clearTimeout(timer);
     },
   };
-}
-
-/** Batches that share a commit, and that fit in memory together. */
-function* bySize(sightings: Sighting[]): Generator<Sighting[]> {
-  let batch: Sighting[] = [];
-  let bytes = 0;
-  for (const sighting of sightings) {
-    batch.push(sighting);
-    bytes += Number(sighting.stats.size);
-    if (batch.length < FILES_PER_COMMIT && bytes < 8 * MEGABYTE) continue;
-    yield batch;
-    batch = [];
-    bytes = 0;
-  }
-  if (batch.length > 0) yield batch;
 }

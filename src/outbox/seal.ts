@@ -1,9 +1,12 @@
 // Closes a digest: composes its entries into one mail, and freezes it.
+
 import { DigestContext } from "../compose/digest.js";
 import { type Composed, composeLetter } from "../compose/letter.js";
 import { freezeLetter } from "../compose/mime.js";
+import { NO_SUCH_TEMPLATE } from "../compose/templates/jobs.js";
 import { RenderTimeout } from "../compose/templates/renderer.js";
-import { type MailroomError, toMailroomError } from "../core/errors.js";
+import { SECOND } from "../core/clock.js";
+import { type MailroomError, messageOf, quote, toMailroomError } from "../core/errors.js";
 import { newId } from "../core/ids.js";
 import { readJsonBlob, recordBlobs, writeLargeBlobs } from "../store/blobs.js";
 import { closeDigest, DIGEST_REASON, moveEntries } from "../store/digests.js";
@@ -32,6 +35,7 @@ interface Plan {
 
 // A template that always overruns would otherwise cost its whole time limit for each of 5,000 entries.
 const MOST_TIMEOUTS = 5;
+const OTHER_NODES_MS = 5 * SECOND;
 
 /** Takes no lease: if two processes compose one digest, the first to commit wins and the other's work is dropped. */
 export async function sealDigest(outbox: Outbox, digest: MailRow): Promise<void> {
@@ -41,6 +45,7 @@ export async function sealDigest(outbox: Outbox, digest: MailRow): Promise<void>
   for (const entry of await entriesOfMail(store.db, digest.id)) {
     members.push({ entry, ...(await readJsonBlob<DigestPiece>(store, entry.draft_hash ?? "")) });
   }
+  if (config.database && (await leftToOtherNodes(outbox, digest, members))) return;
   const { composed, failed, spilled } = await plan(outbox, members);
   const contentHash = composed && (await freezeLetter(composed.letter, digest.message_id, clock.now(), composed.blobs));
   if (composed) await writeLargeBlobs(store, composed.blobs);
@@ -110,6 +115,20 @@ async function plan(outbox: Outbox, members: Member[]): Promise<Plan> {
     group = group.length === 1 ? standing() : group.slice(0, Math.ceil(group.length / 2));
   }
   return { failed, spilled: [] };
+}
+
+/** Each node has its own templates, and one that lacks this one must not fail what another has accepted. */
+async function leftToOtherNodes({ renderer, store, clock }: Outbox, { id }: MailRow, members: Member[]) {
+  const name = members.at(-1)?.outline.template;
+  const fault = name && (await renderer.checkTemplate(name).then(() => "", messageOf));
+  if (!fault?.startsWith(NO_SUCH_TEMPLATE)) return false;
+  const reason = `digest: waiting for a node that has the template ${quote(name)}`;
+  await store.write(async (tx) => {
+    if ((await getMail(tx, id)).state === "collecting")
+      await changeMail(tx, id, { due_at: clock.now() + OTHER_NODES_MS, reason });
+  });
+  store.announce();
+  return true;
 }
 
 /** A fault of the machine, such as a full disk, fails no entry. */

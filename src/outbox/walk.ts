@@ -56,14 +56,21 @@ async function removeIfAbandoned(path: string): Promise<void> {
   if (stats && Date.now() - Number(stats.mtimeMs) > ABANDONED_MS) await fs.unlink(path).catch(ignoring("ENOENT"));
 }
 
-/** By a nested entry's `utc`, or else the file's creation time; then by name, with numbers in their order. */
-export function inCreationOrder(root: string, sightings: Sighting[]): Sighting[] {
-  if (sightings.length < 2) return sightings;
-  const byName = (path: string) => path.replace(/\d+/g, (digits) => digits.padStart(20, "0"));
-  return sightings
-    .map((sighting) => ({ sighting, time: peekAtUtc(join(root, sighting.path)) ?? createdAt(sighting.stats) }))
-    .sort((a, b) => a.time - b.time || (byName(a.sighting.path) < byName(b.sighting.path) ? -1 : 1))
-    .map(({ sighting }) => sighting);
+/** A file that is to be read. It holds no more than this, since a backlog may have very many. */
+export interface Arrival {
+  path: string;
+  madeAt: number;
+}
+
+/** By a nested entry's `utc`, or else the file's creation time. */
+export function arrivalOf(root: string, { path, stats }: Sighting): Arrival {
+  return { path, madeAt: peekAtUtc(join(root, path)) ?? createdAt(stats) };
+}
+
+/** Files of the same moment go by name, with numbers in their order. */
+export function inCreationOrder(arrivals: Arrival[]): Arrival[] {
+  const byName = ({ path }: Arrival) => path.replace(/\d+/g, (digits) => digits.padStart(20, "0"));
+  return arrivals.sort((a, b) => a.madeAt - b.madeAt || (byName(a) < byName(b) ? -1 : 1));
 }
 
 const head = Buffer.alloc(8192);

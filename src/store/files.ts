@@ -39,17 +39,34 @@ export function findFile(db: Db, by: "path" | "token" | "signature", value: stri
   return FIND.first(db, here(db, { [by]: value }));
 }
 
-export type KnownFile = Pick<FileRow, "token" | "signature" | "close_at">;
+export type KnownFile = Pick<FileRow, "signature" | "close_at"> & { path: string };
 
-/** By path: the files at these paths, or all of them. */
-export async function knownFiles(db: Db, paths?: string[]): Promise<Map<string, KnownFile>> {
-  const all = filesOf(db, traitsOf(db).node).select(["path", "token", "signature", "close_at"]);
-  const queries = paths ? [...inBatches(paths, IDS_PER_QUERY)].map((batch) => all.where("path", "in", batch)) : [all];
-  const files = new Map<string, KnownFile>();
-  for (const query of queries) {
-    for (const file of await query.execute()) if (file.path !== null) files.set(file.path, file);
+const KNOWN = prepared((db, { node, paths, after }: Here<{ paths?: string[]; after?: string }>) => {
+  const all = filesOf(db, node).select(["path", "signature", "close_at"]).$narrowType<KnownFile>();
+  if (paths) return all.where("path", "in", paths);
+  return all
+    .where("path", ">", after ?? "")
+    .orderBy("path")
+    .limit(IDS_PER_QUERY);
+});
+
+/** The files at these paths, or all of them, a page at a time. */
+export async function* pagesOfFiles(db: Db, paths?: string[]): AsyncGenerator<KnownFile[]> {
+  if (paths) {
+    for (const batch of inBatches(paths, IDS_PER_QUERY)) yield KNOWN.all(db, here(db, { paths: batch }));
+    return;
   }
-  return files;
+  for (let after: string | undefined = ""; after !== undefined; ) {
+    const page: KnownFile[] = await KNOWN.all(db, here(db, { after }));
+    yield page;
+    after = page.at(IDS_PER_QUERY - 1)?.path;
+  }
+}
+
+export async function knownFiles(db: Db): Promise<Set<string>> {
+  const paths = new Set<string>();
+  for await (const page of pagesOfFiles(db)) for (const { path } of page) paths.add(path);
+  return paths;
 }
 
 const WAITING = prepared((db, { node, mailId }: Here<{ mailId: number }>) =>

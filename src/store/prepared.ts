@@ -9,7 +9,7 @@ const MOST_SHAPES = 200;
 class Slot {
   constructor(
     readonly name: string,
-    readonly index?: number,
+    readonly index = 0,
   ) {}
 }
 
@@ -27,7 +27,8 @@ export interface Prepared<Values, Row> {
 
 /**
  * `build` runs once for each shape of the values: which of them are set, and how long the arrays are. It gets
- * stand-ins, so it may ask about that shape and pass the values on, but must not look into them.
+ * stand-ins, so it may ask about that shape and pass the values on, but must not look into them. An array is for
+ * `in`: its first item is repeated up to a power of two, so that there are few shapes.
  */
 export function prepared<Values extends object, Row>(
   build: (db: Db, values: Values) => Compilable<Row>,
@@ -50,7 +51,8 @@ export function prepared<Values extends object, Row>(
     }
     const parameters = query.parameters.map((slot) => {
       if (!(slot instanceof Slot)) return slot;
-      return slot.index === undefined ? values[slot.name] : (values[slot.name] as unknown[])[slot.index];
+      const value = values[slot.name];
+      return Array.isArray(value) ? (value[slot.index] ?? value[0]) : value;
     });
     const { shortcut } = db.getExecutor().adapter as { shortcut?: Shortcut };
     return pick(shortcut?.<Row>(query.sql, parameters, firstOnly) ?? (await db.executeQuery({ ...query, parameters })));
@@ -69,18 +71,22 @@ function onlyRow<Row>({ rows: [row] }: QueryResult<Row>): Row {
   return row;
 }
 
+const paddedLength = ({ length }: unknown[]) => length && 2 ** Math.ceil(Math.log2(length));
+
 function shapeOf(values: Record<string, unknown>): string {
   let shape = "";
   for (const name in values) {
     const value = values[name];
-    if (value !== undefined) shape += Array.isArray(value) ? ` ${name}*${value.length}` : ` ${name}`;
+    if (value !== undefined) shape += Array.isArray(value) ? ` ${name}*${paddedLength(value)}` : ` ${name}`;
   }
   return shape;
 }
 
 function slotsFor(values: Record<string, unknown>): Record<string, Slot | Slot[]> {
   const slotOf = (name: string, value: unknown) =>
-    Array.isArray(value) ? value.map((_, index) => new Slot(name, index)) : new Slot(name);
+    Array.isArray(value)
+      ? Array.from({ length: paddedLength(value) }, (_, index) => new Slot(name, index))
+      : new Slot(name);
   const set = Object.entries(values).filter(([, value]) => value !== undefined);
   return Object.fromEntries(set.map(([name, value]) => [name, slotOf(name, value)]));
 }

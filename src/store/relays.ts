@@ -1,11 +1,15 @@
 // Which running processes have a real transport, so that one without leaves dropped files to them.
+
 import { hostname } from "node:os";
 import { codeOf } from "../core/errors.js";
 import { traitsOf } from "./engine.js";
+import { prepared } from "./prepared.js";
 import type { Db } from "./schema.js";
 
+const HOST = hostname();
+
 /** Where a process id means something. Containers may share a host's name, and never a home. */
-const placeOf = (db: Db) => [hostname(), traitsOf(db).node].filter(Boolean).join(" ");
+const placeOf = (db: Db) => [HOST, traitsOf(db).node].filter(Boolean).join(" ");
 
 export async function registerRelay(tx: Db, holder: string, via: string, now: number, until: number): Promise<void> {
   await tx
@@ -32,9 +36,13 @@ export async function hasRelayHere(db: Db, now: number): Promise<boolean> {
   return (await liveRelays(db, now)).some(({ host }) => host.endsWith(traitsOf(db).node));
 }
 
+const SEEN = prepared((db, { now }: { now: number }) =>
+  db.selectFrom("relays").select(["via", "host", "pid"]).where("seen_until", ">=", now),
+);
+
 async function liveRelays(db: Db, now: number) {
-  const relays = await db.selectFrom("relays").selectAll().where("seen_until", ">=", now).execute();
-  return relays.filter(({ host, pid }) => host !== placeOf(db) || isAlive(pid));
+  const relays = await SEEN.all(db, { now });
+  return relays.filter(({ host, pid }) => pid === process.pid || host !== placeOf(db) || isAlive(pid));
 }
 
 function isAlive(pid: number): boolean {

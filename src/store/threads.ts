@@ -4,15 +4,24 @@ import { newId } from "../core/ids.js";
 import { prepared, preparedInsert } from "./prepared.js";
 import type { Db } from "./schema.js";
 
+const newThreadId = (now: number) => `t${newId(now)}`;
+
 const LINKS = prepared((db, { ids }: { ids: string[] }) =>
   db.selectFrom("thread_links").selectAll().where("message_id", "in", ids),
 );
 const LINK = preparedInsert("thread_links");
 
+/** For a Message-ID that has just been made, and that answers nothing. */
+export async function startThread(tx: Db, message_id: string, now: number): Promise<string> {
+  const thread_id = newThreadId(now);
+  await LINK.run(tx, { message_id, thread_id });
+  return thread_id;
+}
+
 /** Puts these ids in one thread, merging the threads that any of them are in, and gives its id. */
 export async function linkThread(tx: Db, messageIds: string[], now: number): Promise<string> {
   const links = await LINKS.all(tx, { ids: messageIds });
-  const [threadId = `t${newId(now)}`, ...younger] = [...new Set(links.map((link) => link.thread_id))].sort();
+  const [threadId = newThreadId(now), ...younger] = [...new Set(links.map((link) => link.thread_id))].sort();
   for (const id of younger) await mergeThread(tx, id, threadId);
   const known = new Set(links.map((link) => link.message_id));
   for (const id of new Set(messageIds)) {

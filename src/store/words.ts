@@ -25,8 +25,10 @@ const WORD = new RegExp(`[${UNSPACED}]|(?:(?![${UNSPACED}])[\\p{L}\\p{M}\\p{N}])
 
 const MOST_INDEXED = 1_000_000;
 const MOST_TERMS = 32;
+const MOST_ENDINGS = 8;
 
 export function wordsOf(text: string): string[] {
+  if (!/[^\0-\x7f]/.test(text)) return text.toLowerCase().match(/[a-z0-9]{1,60}/g) ?? [];
   const folded = text
     .normalize("NFKD")
     .toLowerCase()
@@ -84,8 +86,27 @@ export function matchesWords(query: string): Expression<SqlBool> | undefined {
 }
 
 function inSqlite(terms: Term[]) {
-  const match = terms.map(({ words, isPrefix }) => `"${words.join(" ")}"${isPrefix ? " *" : ""}`).join(" AND ");
-  return sql`select rowid from message_words where message_words match ${match}`;
+  const isAlone = terms.length === 1 && terms[0]?.words.length === 1;
+  const phrases = terms.map(({ words, isPrefix }) => {
+    const phrase = `"${words.join(" ")}"${isPrefix ? " *" : ""}`;
+    return isPrefix && !isAlone ? sql`coalesce(${speltOut(words)}, ${phrase})` : sql`${phrase}`;
+  });
+  return sql`select rowid from message_words where message_words match (${sql.join(phrases, sql` || ' AND ' || `)})`;
+}
+
+/**
+ * The phrase with each indexed word that its last word starts; null when there are none or many. For a prefix FTS5
+ * reads every message that has it, but for a whole word it skips to those that have the query's other words.
+ */
+function speltOut(words: string[]) {
+  const start = words.at(-1) ?? "";
+  const first = (from: Expression<unknown>) =>
+    sql`(select term from message_terms where term >= ${from} and term <= ${`${start}\u{10ffff}`} limit 1)`;
+  return sql`(with recursive endings (word) as (
+      select ${first(sql.val(start))}
+      union all select ${first(sql`word || ' '`)} from endings where word is not null limit ${sql.lit(MOST_ENDINGS + 1)})
+    select '(' || group_concat(${`"${words.slice(0, -1).join(" ")} `} || word || '"', ' OR ') || ')' from endings
+    having count(word) <= ${sql.lit(MOST_ENDINGS)})`;
 }
 
 /** The index finds the texts that have all the words, and the text decides: a tsvector's positions end at 16,383. */

@@ -1,9 +1,11 @@
 // Which templates exist: finds one by name, home first, and describes them all.
+
 import { join } from "node:path";
 import { MailroomError, messageOf, quote } from "../../core/errors.js";
 import { isObject, type JsonObject, parseJson } from "../../core/json.js";
 import { entriesOf, findFile, folded, isWithin, realPathOf, spellingOf } from "./files.js";
 import type { EngineName, RendererOptions, TemplateInfo } from "./jobs.js";
+import { NO_SUCH_TEMPLATE } from "./jobs.js";
 import { ENGINE_WORDS, faultAt, readText, type Source, toSource } from "./source.js";
 
 interface Location {
@@ -39,7 +41,7 @@ export function openTemplate(name: string, options: RendererOptions): Template {
   const choice = names.length ? `Use one of ${names.slice(0, MOST_NAMES_SHOWN).join(", ")}${more}, or add` : "Add";
   throw new MailroomError(
     "template_error",
-    `There is no template named ${quote(name)}. ${choice} templates/NAME/template.html in Mailroom's home.`,
+    `${NO_SUCH_TEMPLATE} ${quote(name)}. ${choice} templates/NAME/template.html in Mailroom's home.`,
   );
 }
 

@@ -57,3 +57,6 @@ export interface Job<Kind extends keyof Jobs = keyof Jobs> {
 
 export type Reply =
   { type: "done"; output: unknown } | { type: "overran" } | { type: "failed"; code: ErrorCode; message: string };
+
+/** How that error starts, on both sides of the worker. */
+export const NO_SUCH_TEMPLATE = "There is no template named";

@@ -1,4 +1,4 @@
-// An outbox folder for each node, and counts that need no counting. A released migration is never edited.
+// An outbox folder for each node, unread counts, and the list of indexed words. A released migration is never edited.
 import type { ColumnTypes } from "../migrate.js";
 
 const FILE_COLUMNS = "token, path, entry_id, role, name, hash, meaning, signature, close_at";
@@ -37,5 +37,5 @@ create index outbox_files_closing on outbox_files (close_at) where close_at is n
 
 create table unread_counts (agent_id text primary key, unread bigint not null);
 insert into unread_counts select agent_id, count(*) from mailbox where unread = 1 group by agent_id;
-${triggers(dialect)}
-`;
+${triggers(dialect)};
+${dialect === "sqlite" ? "create virtual table message_terms using fts5vocab (message_words, instance)" : ""}`;
