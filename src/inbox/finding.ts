@@ -74,7 +74,7 @@ type OwnReading = Reading & { viewer: string };
 
 const MOST_PER_PAGE = 100;
 // Clients usually give up on a call after 60 seconds.
-const DEFAULT_WAIT_SECONDS = 45;
+export const DEFAULT_WAIT_SECONDS = 45;
 const MOST_AWAITED = 20;
 
 const limitOf = ({ limit = 20 }: { limit?: number }) => Math.min(limit, MOST_PER_PAGE);

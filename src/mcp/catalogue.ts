@@ -35,8 +35,18 @@ export function publish({ name, title, description, input, output, annotations }
   };
 }
 
+type PortableSchema = Readonly<{ type: "object" } & JsonObject>;
+
+// Several tools share a result, and converting it is a good part of the time to the first answer.
+const converted = {
+  input: new WeakMap<z.ZodObject, PortableSchema>(),
+  output: new WeakMap<z.ZodObject, PortableSchema>(),
+};
+
 /** Some model APIs reject or strip `$ref`, `anyOf` and `propertyNames`. Outputs stay open, so that fields can be added. */
-export function portableSchema(schema: z.ZodObject, io: "input" | "output"): { type: "object" } & JsonObject {
+export function portableSchema(schema: z.ZodObject, io: "input" | "output"): PortableSchema {
+  const known = converted[io].get(schema);
+  if (known) return known;
   const simplify = (_key: string, node: unknown): unknown => {
     if (!isObject(node) || isObject(node.type)) return node;
     const { $schema, propertyNames, additionalProperties, anyOf, ...rest } = node;
@@ -48,7 +58,9 @@ export function portableSchema(schema: z.ZodObject, io: "input" | "output"): { t
     const orNull = Array.isArray(value.enum) ? { enum: [...value.enum, null] } : {};
     return { ...(simplify("", value) as JsonObject), type: [value.type, "null"], ...orNull, ...rest };
   };
-  return JSON.parse(JSON.stringify(z.toJSONSchema(schema, { io }), simplify));
+  const portable = JSON.parse(JSON.stringify(z.toJSONSchema(schema, { io }), simplify));
+  converted[io].set(schema, portable);
+  return portable;
 }
 
 export type ToolResult = {

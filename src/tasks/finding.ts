@@ -1,8 +1,10 @@
 // Lists an agent's tasks, and waits for their results.
+
 import * as z from "zod";
 import { SECOND } from "../core/clock.js";
 import { MailroomError, quote } from "../core/errors.js";
 import { cursorOf, fitting, jsonBytes, positionOf } from "../core/page.js";
+import { DEFAULT_WAIT_SECONDS } from "../inbox/finding.js";
 import { noticeFor } from "../inbox/messages.js";
 import type { Session } from "../session/session.js";
 import { possibleAssignments } from "../store/tasks.js";
@@ -10,8 +12,6 @@ import { isOpen, type Task, tasksNamed, tasksWithId } from "./state.js";
 import { readSubject } from "./subject.js";
 import { type TaskView, textsIn, viewOf } from "./view.js";
 
-// Clients usually give up on a call after 60 seconds.
-const DEFAULT_WAIT_SECONDS = 45;
 const MOST_PER_PAGE = 100;
 const MOST_LOOKED_AT = 500;
 const LISTED_DESCRIPTION_BYTES = 4000;
