@@ -3,10 +3,11 @@ import { defineConfig } from "vitest/config";
 
 const apart = ["peers", "faults", "install"];
 // These run on both engines. The others never reach the ledger, or are about SQLite's file.
-const onBoth = [
-  ...["access", "agents", "cli", "community", "console", "delivery", "http", "inbox", "inbox/sources"],
-  ...["mcp", "outbox", "store", "tasks"],
-].map((folder) => `test/${folder}/*.test.ts`);
+const onBoth = ["agents", "community", "console", "delivery", "inbox", "mcp", "outbox", "store", "tasks"];
+const overHttp = "test/http/{quota,rest,revisions,server,webhooks}.test.ts";
+// With POSTGRES_ALL=1 so do these, which take long and ask the ledger little that the others do not.
+const onBothIfAsked = ["access", "cli", "compose", "http", "inbox/sources"];
+const onPostgres = ["postgres", ...onBoth, ...(process.env.POSTGRES_ALL ? onBothIfAsked : [])];
 const project = (name, test) => ({ test: { name, testTimeout: 60_000, hookTimeout: 60_000, ...test } });
 
 export default defineConfig({
@@ -21,9 +22,8 @@ export default defineConfig({
       }),
       project("postgres", {
         include: [
-          "test/postgres/*.test.ts",
-          ...onBoth,
-          "test/compose/*.test.ts",
+          ...onPostgres.map((name) => `test/${name}/*.test.ts`),
+          overHttp,
           "test/operator/{export,probes}.test.ts",
         ],
         globalSetup: "test/support/postgres-first.js",

@@ -49,8 +49,9 @@ function isFromConsole(c: Context): boolean {
 /** Signs in and out, and lets only a session go further. */
 export function gate(services: Services): Hono {
   const { store, clock, config, log } = services;
-  // Two homes served from one machine share a cookie jar.
-  const name = `mailroom_${sha256(config.home.root).slice(0, 8)}`;
+  // Two homes served from one machine share a cookie jar, and the nodes of one ledger must share the cookie.
+  const ledger = config.database ? `${config.database.name} ${config.database.schema}` : config.home.root;
+  const name = `mailroom_${sha256(ledger).slice(0, 8)}`;
   const hashOfCookie = (c: Context) => sha256(getCookie(c, name) ?? "");
   const optionsFor = (c: Context) =>
     ({

@@ -19,8 +19,7 @@ export type SharedSessions = ReturnType<typeof shareSessions>;
 
 /** `drop` is told of a session that has ended elsewhere. */
 export function shareSessions({ services, config, log }: Runtime, peers: Peers, drop: (id: string) => void) {
-  const { clock } = services;
-  const { db } = services.store;
+  const { db, clock } = services.store;
   const idleMs = milliseconds(config.settings.session_idle_seconds);
   const bridges = new Map<string, Bridge>();
   const tell = (note: Note) => peers.tell(JSON.stringify(note));

@@ -121,10 +121,8 @@ async function admitAfresh(outbox: Outbox, id: string, actor: string, rules: Rul
   const warnings: string[] = [];
   const json = await readReceipt(outbox, entry, warnings);
   if (!json) {
-    const why = config.database
-      ? "its file is not in this node's failed/. If it was dropped on another node, retry it there"
-      : "its file is no longer in failed/";
-    throw new MailroomError("invalid_state", `Entry ${id} cannot be retried: ${why}.`);
+    const hint = config.database ? " If it was dropped on another node, retry it there." : "";
+    throw new MailroomError("invalid_state", `Entry ${id} cannot be retried: its file is no longer in failed/.${hint}`);
   }
   if (!config.routes.includes(entry.route)) {
     throw new MailroomError("invalid_state", `Entry ${id} is for a real transport. Retry it where one is set.`);

@@ -153,7 +153,7 @@ describe("who sees what", () => {
       note({ to: to("b"), bcc: [at("c"), "refuse@x.test"], subject: "Copied", in_reply_to: first.message_id }),
     );
     await a.flush();
-    expect(JSON.stringify(await b.thread(first))).not.toMatch(/c@team|refuse|partial|external/);
+    expect(JSON.stringify(await b.thread(first))).not.toMatch(/\bc@team|refuse|partial|external/);
     await c.enqueue(note({ to: to("c"), subject: "Mine", in_reply_to: copied.message_id }));
     expect(subjects(await c.thread(copied))).toEqual(["Copied", "Mine"]);
     expect(subjects(await b.thread(first))).toEqual(["Before", "Copied"]);

@@ -4,8 +4,14 @@ import { loadConfig } from "../../src/config/config.js";
 const configOf = (url) => loadConfig({ home: "/srv/mail", file: {}, env: { MAILROOM_DATABASE_URL: url } });
 
 test.each([
-  ["postgres://ann:p%40ss@db.test/mail", { host: "db.test", port: 5432, user: "ann", password: "p@ss", name: "mail", sslmode: "verify-full" }],
-  ["postgresql://[::1]:6000/mail?schema=team", { host: "::1", sslmode: "disable", label: "[::1]:6000/mail?schema=team" }],
+  [
+    "postgres://ann:p%40ss@db.test/mail",
+    { host: "db.test", port: 5432, user: "ann", password: "p@ss", name: "mail", sslmode: "verify-full" },
+  ],
+  [
+    "postgresql://[::1]:6000/mail?schema=team",
+    { host: "::1", sslmode: "disable", label: "[::1]:6000/mail?schema=team" },
+  ],
   ["postgres:///mail?host=/srv/sockets", { host: "/srv/sockets", user: undefined, sslmode: "disable" }],
   ["postgres://db.test/mail?sslmode=verify-ca&sslrootcert=ca.pem", { files: { sslrootcert: "/srv/mail/ca.pem" } }],
 ])("%s is read", (url, database) => {

@@ -42,7 +42,7 @@ test("a link lasts ten minutes, and a session twelve hours or until it signs out
 });
 
 test("a restore brings back no session and no link", async () => {
-  const [home, restored, backup] = [makeHome(), makeHome(), makeHome().path("backup")];
+  const [home, restored, backup] = [makeHome(null), makeHome(null), makeHome(null).path("backup")];
   const served = await serveConsole(home);
   const [token, { cookie }] = [await served.newToken(), await served.signIn()];
   expect(await run(home, ["backup", backup])).toMatchObject({ code: 0 });

@@ -82,7 +82,8 @@ export function startFleet(homes, settings) {
       const answer = member.client.callTool({ name: tool, arguments: args });
       events.emit("call", member.name);
       const result = await answer.catch((error) => (member.killed ? undefined : Promise.reject(error)));
-      if (result?.isError && /PostgreSQL.*"retryable":true/.test(result.content[0].text)) return this.call(tool, args, slot);
+      if (result?.isError && /PostgreSQL.*"retryable":true/.test(result.content[0].text))
+        return this.call(tool, args, slot);
       if (result?.isError) throw new Error(`${tool} failed: ${result.content[0].text}`);
       return result?.structuredContent;
     },

@@ -76,7 +76,8 @@ export async function drain(homes, fleet) {
   await flush();
   // A killed process's work file is removed only once it is too old to be a live one's.
   const longAgo = new Date(Date.now() - 3_600_000);
-  const leftovers = (home) => outboxFiles(home).flatMap((path) => (RECEIPT.test(path) ? [] : home.path("outbox", path)));
+  const leftovers = (home) =>
+    outboxFiles(home).flatMap((path) => (RECEIPT.test(path) ? [] : home.path("outbox", path)));
   for (const path of homes.flatMap(leftovers))
     await fs.utimes(path, longAgo, longAgo).catch((error) => expect(error.code).toBe("ENOENT"));
   await flush();

@@ -1,6 +1,7 @@
 // The fault suite on three nodes, while PostgreSQL is restarted. FAULT_MAILS, FAULT_KILLS and FAULT_SEED act as there.
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
+import { DAY } from "../../src/core/clock.js";
 import { startFleet } from "../faults/fleet.js";
 import { planRounds } from "../faults/plan.js";
 import { playRounds } from "../faults/rounds.js";
@@ -24,35 +25,45 @@ const COUNTED = { owner_tier: "counted", tiers: JSON.stringify({ counted: { hour
 
 const quotaUsed = async (home) => Number((await inLedger(home, "select sum(used) as used from quota_use"))[0].used);
 
-test(`${size.mails} mails on three nodes keep every promise through ${size.kills} kills and restarts of PostgreSQL`, LONG, async () => {
-  const [server, rounds] = [await ownServer(), planRounds(size, 3)];
-  const [homes, mails] = [makeNodes(3, server.url), rounds.flatMap((round) => round.mails)];
-  const witness = await startWitness(mails);
-  const fleet = startFleet(homes, { ...SETTINGS, ...COUNTED, smtp_url: witness.url });
+test(
+  `${size.mails} mails on three nodes keep every promise through ${size.kills} kills and restarts of PostgreSQL`,
+  LONG,
+  async () => {
+    const [server, rounds] = [await ownServer(), planRounds(size, 3)];
+    const [homes, mails] = [makeNodes(3, server.url), rounds.flatMap((round) => round.mails)];
+    const witness = await startWitness(mails);
+    const fleet = startFleet(homes, { ...SETTINGS, ...COUNTED, smtp_url: witness.url });
 
-  // A node cannot start while the database is away, so these rounds kill theirs once it is back.
-  for (const [index, round] of rounds.entries()) {
-    if (index % 4 !== 1) continue;
-    round.beforeKill = () => sleep(round.kill.afterMs).then(() => server.stop(index % 8 === 1 ? "immediate" : "fast")).then(server.start);
-    round.kill.moment = "any";
-  }
-  Object.assign(rounds.at(-1).kill, { forGood: true, moment: "data" });
-  const story = await playRounds(rounds, { homes, fleet, witness, mails });
+    // A node cannot start while the database is away, so these rounds kill theirs once it is back.
+    for (const [index, round] of rounds.entries()) {
+      if (index % 4 !== 1) continue;
+      round.beforeKill = () =>
+        sleep(round.kill.afterMs)
+          .then(() => server.stop(index % 8 === 1 ? "immediate" : "fast"))
+          .then(server.start);
+      round.kill.moment = "any";
+    }
+    Object.assign(rounds.at(-1).kill, { forGood: true, moment: "data" });
+    const story = await playRounds(rounds, { homes, fleet, witness, mails });
 
-  const living = fleet.members.map(({ home }) => home);
-  const lost = homes.find((home) => !living.includes(home));
-  await drain(living, fleet);
-  const ended = new Set((await listAll(fleet)).map(({ id }) => id));
-  expect([...story.acknowledged.values()].filter((id) => id && !ended.has(id)), "ended without the lost node").toEqual([]);
-  expect(lost.files("outbox"), "the lost node had admitted mail").not.toEqual([]);
+    const living = fleet.members.map(({ home }) => home);
+    const lost = homes.find((home) => !living.includes(home));
+    await drain(living, fleet);
+    const ended = new Set((await listAll(fleet)).map(({ id }) => id));
+    expect(
+      [...story.acknowledged.values()].filter((id) => id && !ended.has(id)),
+      "ended without the lost node",
+    ).toEqual([]);
+    expect(lost.files("outbox"), "the lost node had admitted mail").not.toEqual([]);
 
-  // Its folder still has the files of mail that the others have sent.
-  await fleet.add(lost);
-  await drain([...living, lost], fleet);
-  await expectPromisesKept(story, { size, homes, fleet, witness, mails });
-  expect(await quotaUsed(lost)).toBe((await listAll(fleet)).length);
-  expect(server.log()).toMatch(/immediate shutdown.*fast shutdown/s);
-});
+    // Its folder still has the files of mail that the others have sent.
+    await fleet.add(lost);
+    await drain([...living, lost], fleet);
+    await expectPromisesKept(story, { size, homes, fleet, witness, mails });
+    expect(await quotaUsed(lost)).toBe((await listAll(fleet)).length);
+    expect(server.log()).toMatch(/immediate shutdown.*fast shutdown/s);
+  },
+);
 
 test("a quota is exact over three nodes, while one is killed and PostgreSQL crashes", LONG, async () => {
   const [server, limit] = [await ownServer(), 150];
@@ -60,12 +71,17 @@ test("a quota is exact over three nodes, while one is killed and PostgreSQL cras
   const settings = { tiers: JSON.stringify({ active: { hourly: limit, daily: limit } }) };
   const { api_key } = await addAgent(homes[0], "ada");
   const nodes = await Promise.all(homes.map((home) => serve(home, settings)));
+  // A new day has a new quota.
+  const leftOfDay = DAY - (Date.now() % DAY);
+  if (leftOfDay < 120_000) await sleep(leftOfDay + 100);
   const answers = { admitted: [], refused: 0, lost: 0 };
 
   async function sendUntilRefused(node, caller) {
     for (let count = 0; ; count++) {
       const { to, body, subject } = note({ subject: `${caller}-${count}` });
-      const answer = await ask(withKey(node, api_key), "POST", "/email/send", { to, subject, body_text: body }).catch(() => {});
+      const answer = await ask(withKey(node, api_key), "POST", "/email/send", { to, subject, body_text: body }).catch(
+        () => {},
+      );
       if (!answer) return answers.lost++;
       if (answer.status === 429) return answers.refused++;
       expect([200, 503], answer.text).toContain(answer.status);
@@ -84,5 +100,8 @@ test("a quota is exact over three nodes, while one is killed and PostgreSQL cras
   expect([stored.length, await quotaUsed(homes[0]), answers.refused, answers.lost]).toEqual([limit, limit, 16, 8]);
   expect(stored).toEqual(expect.arrayContaining(answers.admitted));
   const unanswered = stored.filter((subject) => !answers.admitted.includes(subject));
-  expect(unanswered.filter((subject) => Number.parseInt(subject, 10) % 3 !== 2), "stored, and called failed").toEqual([]);
+  expect(
+    unanswered.filter((subject) => Number.parseInt(subject, 10) % 3 !== 2),
+    "stored, and called failed",
+  ).toEqual([]);
 });

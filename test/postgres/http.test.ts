@@ -38,7 +38,8 @@ test("a session goes on at any node, also when the one that began it is dead", a
   const entries = await Promise.all([1, 2, 3, 4, 5, 6].map((n) => call("email_enqueue", note({ subject: `${n}` }))));
   nodes[0].child.kill("SIGKILL");
   first = 1;
-  for (const _ of [1, 2]) expect((await call("outbox_list")).entries.map(({ id }) => id).sort()).toEqual(entries.map(({ id }) => id).sort());
+  for (const _ of [1, 2])
+    expect((await call("outbox_list")).entries.map(({ id }) => id).sort()).toEqual(entries.map(({ id }) => id).sort());
 });
 
 test("on every node a session is its own key's alone, and ends when it is deleted", async () => {
@@ -46,7 +47,12 @@ test("on every node a session is its own key's alone, and ends when it is delete
   const [ada, bob] = [(await addAgent(homes[0], "ada")).api_key, (await addAgent(homes[1], "bob")).api_key];
   const id = await begin(withKey(nodes[0], ada));
   const pings = (key, session = id) => Promise.all(nodes.map((node) => ping(withKey(node, key), session)));
-  expect([await pings(bob), await pings(ada), await pings(bob), await pings(ada, "made-up")]).toEqual([[404, 404], [200, 200], [404, 404], [404, 404]]);
+  expect([await pings(bob), await pings(ada), await pings(bob), await pings(ada, "made-up")]).toEqual([
+    [404, 404],
+    [200, 200],
+    [404, 404],
+    [404, 404],
+  ]);
   expect((await ask(withKey(nodes[1], ada), "DELETE", "/mcp", undefined, { "mcp-session-id": id })).status).toBe(200);
   expect(await pings(ada)).toEqual([404, 404]);
 });
@@ -64,7 +70,8 @@ test("updates come on a stream at one node for a subscription made at another", 
 test("a person's answer reaches its own question, whichever node it comes in at", async () => {
   const { nodes } = await serveNodes(2, { approval: "external", approval_elicitation: "all" });
   // Each answer lands on the node that asked the other question.
-  const choose = (_method, { params, result }) => Number(params?.arguments?.subject === "Bad" || result?.content?.approve === true);
+  const choose = (_method, { params, result }) =>
+    Number(params?.arguments?.subject === "Bad" || result?.content?.approve === true);
   const { client, call } = await throughBalancer(nodes, choose, { elicitation: { form: {} } });
   const [bothAsked, questions] = [gate(), []];
   client.setRequestHandler(ElicitRequestSchema, async ({ params }) => {
@@ -72,15 +79,23 @@ test("a person's answer reaches its own question, whichever node it comes in at"
     await bothAsked.opened;
     return { action: "accept", content: { approve: params.message.includes("Good") } };
   });
-  const entries = await Promise.all(["Good", "Bad"].map((subject) => call("email_enqueue", note({ subject, wait_seconds: 20 }))));
+  const entries = await Promise.all(
+    ["Good", "Bad"].map((subject) => call("email_enqueue", note({ subject, wait_seconds: 20 }))),
+  );
   expect(entries.map(({ status }) => status)).toEqual(["captured", "cancelled"]);
 });
 
 test("the key that a node made opens the others until it is replaced, and never one with a key of its own", async () => {
   const [first, second, third] = makeNodes(3);
-  const [maker, other, strict] = await Promise.all([serve(first), serve(second), serve(third, { api_key: "a-key-of-its-own" })]);
+  const [maker, other, strict] = await Promise.all([
+    serve(first),
+    serve(second),
+    serve(third, { api_key: "a-key-of-its-own" }),
+  ]);
   const status = async (node, { headers }) => (await ask({ url: node.url, headers }, "GET", "/metrics")).status;
-  expect([await status(other, maker), await status(strict, maker), await status(other, strict)]).toEqual([200, 401, 401]);
+  expect([await status(other, maker), await status(strict, maker), await status(other, strict)]).toEqual([
+    200, 401, 401,
+  ]);
   maker.child.kill("SIGTERM");
   await maker.exited;
   fs.removeSync(first.path("data/api-key"));

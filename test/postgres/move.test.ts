@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { fileURLToPath } from "node:url";
 import fs from "fs-extra";
+import { sql } from "kysely";
 import { expect, test } from "vitest";
 import { copyLedger, verifyCopy } from "../../src/store/postgres/copy.js";
 import { readAll } from "../releases/read-all.js";
@@ -10,42 +11,58 @@ import { query } from "../support/postgres.js";
 import { run, serve, start } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
 import { startNetwork, storeOf } from "./rig.js";
-import { sql } from "kysely";
 
 const FIXTURES = fileURLToPath(new URL("../releases/fixtures", import.meta.url));
 const LARGE = randomBytes(700_000);
 
 const move = (home, database_url) => run(home, ["move-to-postgres", "--json"], { database_url });
-const enqueue = (home, fields, settings) => run(home, ["enqueue", "-"], settings, { input: JSON.stringify(note(fields)) });
+const enqueue = (home, fields, settings) =>
+  run(home, ["enqueue", "-"], settings, { input: JSON.stringify(note(fields)) });
 const tablesAt = (url) => query(url, "select from pg_tables where schemaname = current_schema()");
 const refused = (words) => ({ stderr: expect.stringMatching(words) });
 
 /** Filled by commands, so that this process never has its ledger open. */
 async function usedHome() {
   const home = makeHome(null);
-  await enqueue(home, { subject: "Waiting", attachments: [{ filename: "large.bin", content: LARGE.toString("base64") }] });
+  await enqueue(home, {
+    subject: "Waiting",
+    attachments: [{ filename: "large.bin", content: LARGE.toString("base64") }],
+  });
   await run(home, ["ingest", "-"], {}, { input: await rawMail({ text: "A zebra in Köln." }) });
   return home;
 }
 
-test.each(fs.readdirSync(FIXTURES))("a home of %s shows after its move what it did, and sends only what waited", async (name) => {
-  const [home, smtp, database_url] = [makeHome(null), await startSmtp(), newDatabaseUrl()];
-  fs.copySync(`${FIXTURES}/${name}/home`, home.root);
-  const { at, shown } = fs.readJsonSync(`${FIXTURES}/${name}/shown.json`);
-  expect((await move(home, database_url)).json()).toMatchObject({ rows: { entries: shown.entries.length } });
-  const since = Date.now() - at;
-  const mailroom = await open(home, { database_url, smtp_url: smtp.url }, { clock: { now: () => Date.now() - since } });
-  expect(await readAll(mailroom)).toMatchObject(shown);
-  await mailroom.flush();
-  expect([smtp.subjects(), home.files("outbox")]).toEqual([["Waiting"], []]);
-  expect((await mailroom.list({ limit: 100 })).entries).toHaveLength(shown.entries.length);
-});
+test.each(fs.readdirSync(FIXTURES))(
+  "a home of %s shows after its move what it did, and sends only what waited",
+  async (name) => {
+    const [home, smtp, database_url] = [makeHome(null), await startSmtp(), newDatabaseUrl()];
+    fs.copySync(`${FIXTURES}/${name}/home`, home.root);
+    const { at, shown } = fs.readJsonSync(`${FIXTURES}/${name}/shown.json`);
+    expect((await move(home, database_url)).json()).toMatchObject({ rows: { entries: shown.entries.length } });
+    const since = Date.now() - at;
+    const mailroom = await open(
+      home,
+      { database_url, smtp_url: smtp.url },
+      { clock: { now: () => Date.now() - since } },
+    );
+    expect(await readAll(mailroom)).toMatchObject(shown);
+    await mailroom.flush();
+    const held = shown.entries.filter(({ status }) => status === "held").map(({ id }) => `${id}.json`);
+    expect([smtp.subjects(), home.files("outbox")]).toEqual([["Waiting"], held]);
+    expect((await mailroom.list({ limit: 100 })).entries).toHaveLength(shown.entries.length);
+  },
+);
 
 test("a home with mail is refused until it is moved, and afterwards only PostgreSQL sends", async () => {
   const [home, database_url] = [await usedHome(), newDatabaseUrl()];
-  expect(await run(home, ["flush"], { database_url })).toMatchObject({ code: 2, ...refused(/mailroom move-to-postgres/) });
+  expect(await run(home, ["flush"], { database_url })).toMatchObject({
+    code: 2,
+    ...refused(/mailroom move-to-postgres/),
+  });
   expect(await tablesAt(database_url)).toEqual([]);
-  expect((await move(home, database_url)).json()).toMatchObject({ rows: { entries: 1, messages: 2, unread_counts: 1 } });
+  expect((await move(home, database_url)).json()).toMatchObject({
+    rows: { entries: 1, messages: 2, unread_counts: 1 },
+  });
 
   expect(await run(home, ["flush"])).toMatchObject({ code: 2, ...refused(/Set MAILROOM_DATABASE_URL/) });
   expect(await move(home, newDatabaseUrl())).toMatchObject({ code: 1, ...refused(/in PostgreSQL already/) });
@@ -92,21 +109,24 @@ test("a move whose commit fails leaves the home on SQLite", async () => {
   expect((await run(home, ["flush", "--json"])).json().counts.captured).toBe(1);
 });
 
-test.each(["request", "answer"])("a move that dies with its commit's %s lost sends nothing until it is run again", async (what) => {
-  const [home, network] = [await usedHome(), await startNetwork(newDatabaseUrl())];
-  const database_url = network.url;
-  network.cutNextCommit(what, { stayDown: true });
-  const { child, exited } = start(home, ["move-to-postgres"], { database_url });
-  await eventually(() => network.state.cuts).toBe(1);
-  child.kill("SIGKILL");
-  await exited;
-  network.mend();
-  for (const attempt of [run(home, ["flush"]), run(home, ["flush"], { database_url }), move(home, newDatabaseUrl())])
-    expect(await attempt).toMatchObject({ code: 2, ...refused(/has not finished/) });
-  expect((await move(home, database_url)).code).toBe(0);
-  await run(home, ["flush"], { database_url });
-  expect([home.files("captured").length, home.files("outbox")]).toEqual([1, []]);
-});
+test.each(["request", "answer"])(
+  "a move that dies with its commit's %s lost sends nothing until it is run again",
+  async (what) => {
+    const [home, network] = [await usedHome(), await startNetwork(newDatabaseUrl())];
+    const database_url = network.url;
+    network.cutNextCommit(what, { stayDown: true });
+    const { child, exited } = start(home, ["move-to-postgres"], { database_url });
+    await eventually(() => network.state.cuts).toBe(1);
+    child.kill("SIGKILL");
+    await exited;
+    network.mend();
+    for (const attempt of [run(home, ["flush"]), run(home, ["flush"], { database_url }), move(home, newDatabaseUrl())])
+      expect(await attempt).toMatchObject({ code: 2, ...refused(/has not finished/) });
+    expect((await move(home, database_url)).code).toBe(0);
+    await run(home, ["flush"], { database_url });
+    expect([home.files("captured").length, home.files("outbox")]).toEqual([1, []]);
+  },
+);
 
 test("the verification notices whatever is wrong with a copy", async () => {
   const home = await usedHome();

@@ -1,7 +1,16 @@
 import { randomBytes } from "node:crypto";
 import fs from "fs-extra";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { eventually, inLedger, largeBlobs, makeHome, movableClock, newDatabaseUrl, note, open } from "../support/home.js";
+import {
+  eventually,
+  inLedger,
+  largeBlobs,
+  makeHome,
+  movableClock,
+  newDatabaseUrl,
+  note,
+  open,
+} from "../support/home.js";
 import { run } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
 import { gate, makeNodes } from "./rig.js";
@@ -115,7 +124,12 @@ test("a digest waits for a node that has its template", async () => {
   const [having, lacking] = makeNodes(2);
   having.write("templates/own/template.html", "<p>{{#each items}}{{this}}{{/each}}</p>");
   const first = await open(having, MANUAL);
-  const { id } = await first.enqueue({ to: ["a@x.test"], subject: "Digest", template: "own", context: { "+items": ["x"] } });
+  const { id } = await first.enqueue({
+    to: ["a@x.test"],
+    subject: "Digest",
+    template: "own",
+    context: { "+items": ["x"] },
+  });
   await first.close();
   const second = await open(lacking, MANUAL);
   await second.flush({ timeout_seconds: 2 });
@@ -148,7 +162,10 @@ test("a node never takes its waiting files to SQLite, or to another ledger", asy
     [elsewhere.ledger.database_url, /belongs to the ledger that was at.*has another/],
   ];
   for (const [database_url, words] of refusals) {
-    expect(await run(home, ["flush"], { database_url })).toMatchObject({ code: 2, stderr: expect.stringMatching(words) });
+    expect(await run(home, ["flush"], { database_url })).toMatchObject({
+      code: 2,
+      stderr: expect.stringMatching(words),
+    });
     expect((await run(home, ["doctor", "--json"], { database_url })).json().ok).toBe(false);
   }
   expect([home.files("captured"), home.files("outbox").length]).toEqual([[], 1]);

@@ -19,7 +19,12 @@ test("backup points to pg_dump, and a database restored from that sends nothing 
   expect(smtp.subjects()).toEqual(["Zebra"]);
 
   const restored = { ...settings, database_url: await server.createDatabase("restored") };
-  await succeed(program("pg_restore"), ["--no-owner", "--single-transaction", `--dbname=${restored.database_url}`, dump]);
+  await succeed(program("pg_restore"), [
+    "--no-owner",
+    "--single-transaction",
+    `--dbname=${restored.database_url}`,
+    dump,
+  ]);
   expect((await run(admitting, ["doctor"], restored)).stdout).toContain("It is a restored copy");
   const again = await open(admitting, restored);
   await again.flush();
@@ -34,7 +39,10 @@ test("the operator can begin the same hold, for a database that went back in tim
   const home = makeHome();
   const mailroom = await open(home, { dispatch: "manual" });
   await mailroom.enqueue(note());
-  expect((await run(home, ["restored", "hold", "--json"])).json()).toMatchObject({ undecided: true, counts: { held: 1 } });
+  expect((await run(home, ["restored", "hold", "--json"])).json()).toMatchObject({
+    undecided: true,
+    counts: { held: 1 },
+  });
   await run(home, ["restored", "release"]);
   expect((await mailroom.flush()).counts.captured).toBe(1);
 });

@@ -50,8 +50,16 @@ export async function startNetwork(url) {
       state.down = stayDown;
       for (const socket of stayDown ? sockets : [near, far]) socket.destroy();
     };
-    for (const [socket, other] of [[near, far], [far, near]]) {
-      sockets.add(socket.setNoDelay().on("error", () => {}).on("close", () => other.destroy()));
+    for (const [socket, other] of [
+      [near, far],
+      [far, near],
+    ]) {
+      sockets.add(
+        socket
+          .setNoDelay()
+          .on("error", () => {})
+          .on("close", () => other.destroy()),
+      );
     }
     near.on("data", (bytes) => {
       if (state.plan && bytes.includes("insert into last_commits")) [losing, state.plan] = [state.plan, undefined];
@@ -72,6 +80,10 @@ export async function startNetwork(url) {
     url: url.replace(`:${target.port}/`, `:${server.address().port}/`),
     state,
     cutNextCommit: (what, { stayDown = false } = {}) => Object.assign(state, { plan: { what, stayDown } }),
+    cut() {
+      state.down = true;
+      for (const socket of sockets) socket.destroy();
+    },
     mend: () => Object.assign(state, { down: false }),
   };
 }

@@ -5,18 +5,52 @@ import { makeHome, note } from "../support/home.js";
 import { openReceiving } from "../support/mail.js";
 
 const WORDS = [
-  ...["report", "reports", "reporter", "Über", "uber", "straße", "the", "a", "not", "AND", "OR", "NEAR", "running", "run"],
-  ...["会议", "议会", "🎉", "привет", "नमस्ते", "a@x.test", "3.14", "it's", "x".repeat(70), "<->", "&", "|", "!", ":*", "*"],
+  ...[
+    "report",
+    "reports",
+    "reporter",
+    "Über",
+    "uber",
+    "straße",
+    "the",
+    "a",
+    "not",
+    "AND",
+    "OR",
+    "NEAR",
+    "running",
+    "run",
+  ],
+  ...[
+    "会议",
+    "议会",
+    "🎉",
+    "привет",
+    "नमस्ते",
+    "a@x.test",
+    "3.14",
+    "it's",
+    "x".repeat(70),
+    "<->",
+    "&",
+    "|",
+    "!",
+    ":*",
+    "*",
+  ],
   ...["'", "\\", "(", ")", "%", "_", '"', '"', "rep", "str", "\0", "\ud800"],
 ];
-const text = (most) => fc.array(fc.constantFrom(...WORDS), { minLength: 1, maxLength: most }).map((words) => words.join(" "));
+const text = (most) =>
+  fc.array(fc.constantFrom(...WORDS), { minLength: 1, maxLength: most }).map((words) => words.join(" "));
 
 async function onBoth(fill) {
   const mailrooms = [await openReceiving(makeHome()), await openReceiving(makeHome(null))];
   for (const mailroom of mailrooms) await fill(mailroom);
   return async (query) => {
     const [postgres, sqlite] = await Promise.all(
-      mailrooms.map(async (mailroom) => (await mailroom.search({ query, limit: 100 })).messages.map(({ subject }) => subject)),
+      mailrooms.map(async (mailroom) =>
+        (await mailroom.search({ query, limit: 100 })).messages.map(({ subject }) => subject),
+      ),
     );
     expect(postgres, query).toEqual(sqlite);
     return postgres;
@@ -50,7 +84,8 @@ test("a text past a tsvector's limits is searched to its end", async () => {
 });
 
 test("the longest subject, key and Message-ID fit their indexes", async () => {
-  const noise = (length) => Array.from(randomBytes(length), (byte, index) => String.fromCodePoint(0x4e00 + byte * 80 + (index % 80))).join("");
+  const noise = (length) =>
+    Array.from(randomBytes(length), (byte, index) => String.fromCodePoint(0x4e00 + byte * 80 + (index % 80))).join("");
   const mailroom = await openReceiving(makeHome());
   const [subject, parent] = [`TASK:1 ${noise(1990)}`, `<${randomBytes(440).toString("hex")}@x.test>`];
   const { id } = await mailroom.enqueue(note({ subject, idempotency_key: noise(256), in_reply_to: parent }));

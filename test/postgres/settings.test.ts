@@ -35,31 +35,51 @@ test("mail that holds the database's password is held", async () => {
 
 test("doctor makes nothing, and a schema with another program's tables is left alone", async () => {
   const home = makeHome();
-  const ledgerLines = async () => (await run(home, ["doctor", "--json"])).json().checks.filter(({ area }) => area === "ledger");
+  const ledgerLines = async () =>
+    (await run(home, ["doctor", "--json"])).json().checks.filter(({ area }) => area === "ledger");
   expect(await ledgerLines()).toMatchObject([
     { status: "ok", detail: expect.stringContaining("first start makes") },
     { status: "warning", detail: expect.stringContaining("fsync off") },
   ]);
-  await inLedger(home, `create schema ${home.ledger.database_url.split("=")[1]}; create table migrations (version int)`);
+  await inLedger(
+    home,
+    `create schema ${home.ledger.database_url.split("=")[1]}; create table migrations (version int)`,
+  );
   await expect(open(home)).rejects.toThrow(/has tables already, such as migrations/);
   expect(await ledgerLines()).toMatchObject([{ status: "fault" }]);
 });
 
 test("TLS follows sslmode, and a database that is not UTF-8 is refused", async () => {
   const [certificates, stranger, folder] = [await makeCertificates(), await makeCertificates(), makeHome(null)];
-  const server = await ownServer({ settings: { ssl: "on" }, files: { "server.crt": certificates.cert, "server.key": certificates.key } });
+  const server = await ownServer({
+    settings: { ssl: "on" },
+    files: { "server.crt": certificates.cert, "server.key": certificates.key },
+  });
   folder.write("ca.pem", certificates.ca);
   folder.write("other.pem", stranger.ca);
   const [ca, other] = ["ca.pem", "other.pem"].map((name) => `sslrootcert=${folder.path(name)}`);
   const byName = server.url.replace("127.0.0.1", "localhost");
-  for (const url of [`${server.url}?sslmode=require`, `${server.url}?sslmode=verify-full&${ca}`, `${byName}?sslmode=verify-ca&${ca}`]) {
+  for (const url of [
+    `${server.url}?sslmode=require`,
+    `${server.url}?sslmode=verify-full&${ca}`,
+    `${byName}?sslmode=verify-ca&${ca}`,
+  ]) {
     const mailroom = await open(makeHome(url));
-    const ours = "select distinct ssl from pg_stat_ssl join pg_stat_activity using (pid) where application_name = 'mailroom'";
+    const ours =
+      "select distinct ssl from pg_stat_ssl join pg_stat_activity using (pid) where application_name = 'mailroom'";
     expect(await query(server.adminUrl, ours)).toEqual([{ ssl: true }]);
     await mailroom.close();
   }
-  for (const url of [`${server.url}?sslmode=verify-full`, `${server.url}?sslmode=require&${other}`, `${byName}?sslmode=verify-full&${ca}`])
+  for (const url of [
+    `${server.url}?sslmode=verify-full`,
+    `${server.url}?sslmode=require&${other}`,
+    `${byName}?sslmode=verify-full&${ca}`,
+  ])
     await expect(open(makeHome(url))).rejects.toThrow(/certificate that is not accepted/);
-  await expect(open(makeHome(`${server.url}?sslmode=require&sslrootcert=none.pem`))).rejects.toThrow(/sslrootcert cannot be read/);
-  await expect(open(makeHome(await server.createDatabase("latin", "encoding 'LATIN1'")))).rejects.toThrow(/encoding LATIN1/);
+  await expect(open(makeHome(`${server.url}?sslmode=require&sslrootcert=none.pem`))).rejects.toThrow(
+    /sslrootcert cannot be read/,
+  );
+  await expect(open(makeHome(await server.createDatabase("latin", "encoding 'LATIN1'")))).rejects.toThrow(
+    /encoding LATIN1/,
+  );
 });

@@ -1,8 +1,9 @@
 // Tasks among the agents of one home.
+import { sql } from "kysely";
 import { expect, test } from "vitest";
 import { addList } from "../../src/agents/lists.js";
 import { mailMentioning } from "../../src/store/tasks.js";
-import { makeHome } from "../support/home.js";
+import { makeHome, onPostgres } from "../support/home.js";
 import { overStdio } from "../support/processes.js";
 import { at } from "../support/team.js";
 import { makeCrew, PERSON } from "./crew.js";
@@ -231,6 +232,15 @@ test("finding a task reads the index of task mail, not all mail", async () => {
   const { db } = services.store;
   await mailMentioning(db.withPlugin(spy), "boss", "t");
   const query = db.getExecutor().compileQuery(queries.at(-1));
+  if (onPostgres) {
+    // With so few rows the planner must be told that reading them all is dear.
+    const plan = await services.store.write((tx) =>
+      sql`set local enable_seqscan = off`
+        .execute(tx)
+        .then(() => tx.executeQuery({ ...query, sql: `explain ${query.sql}` })),
+    );
+    return expect(JSON.stringify(plan.rows)).toContain("messages_task_mail");
+  }
   const { rows } = await db.executeQuery({ ...query, sql: `explain query plan ${query.sql}` });
   expect(rows.filter(({ detail }) => detail.startsWith("SCAN")).map(({ detail }) => detail)).toEqual([
     expect.stringContaining("messages_task_mail"),

@@ -32,7 +32,8 @@ const all = async <T = Row>(db: Db, query: ReturnType<typeof sql>) => (await que
 async function tablesOf(source: Db): Promise<string[]> {
   const tables = await all<{ name: string }>(
     source,
-    sql`select name from sqlite_master where type = 'table' and name not glob 'sqlite_*' and name not glob 'message_words*'`,
+    sql`select name from sqlite_master where type = 'table' and name not glob 'sqlite_*' 
+      and name not glob 'message_words*' and sql not like 'create virtual table%'`,
   );
   return [...new Set([...FIRST, ...tables.map(({ name }) => name)])];
 }

@@ -29,6 +29,19 @@ const TYPES: pg.CustomTypesConfig = {
   getTypeParser: (oid: number) => (oid === INT8 || oid === NUMERIC ? Number : pg.types.getTypeParser(oid)),
 };
 
+/** pg leaves the socket open when it gives up on a login itself, and that would keep a command from ending. */
+class Client extends pg.Client {
+  override connect(): Promise<pg.Client>;
+  override connect(done: (error: Error) => void): void;
+  override connect(done?: (error: Error) => void) {
+    if (!done) return super.connect();
+    return super.connect((error: Error) => {
+      if (error) this.connection.stream.destroy();
+      done(error);
+    });
+  }
+}
+
 /** One connection, for as long as it is held. */
 export interface Link {
   /** Several statements in one text give the last result that has rows. `patient` is for one that may take minutes. */
@@ -46,6 +59,7 @@ export function createLinks(database: Database, most: number) {
     ...{ user: database.user ?? userInfo().username, password: database.password, application_name: "mailroom" },
     ...{ keepAlive: true, keepAliveInitialDelayMillis: 5 * SECOND, connectionTimeoutMillis: CONNECT_MS },
     ...{ max: most, min: 1, idleTimeoutMillis: 60 * SECOND, allowExitOnIdle: true, pipeline: true, types: TYPES },
+    Client,
     onConnect(client) {
       // Whoever uses the connection next hears of its fault.
       client.on("error", () => {});
