@@ -98,6 +98,9 @@ test("a quota is exact over three nodes, while one is killed and PostgreSQL cras
 
   const stored = (await inLedger(homes[0], "select subject from entries")).map(({ subject }) => subject);
   expect([stored.length, await quotaUsed(homes[0]), answers.refused, answers.lost]).toEqual([limit, limit, 16, 8]);
+  expect(await inLedger(homes[0], "select total_sent::int from agents where id = 'ada'")).toEqual([
+    { total_sent: limit },
+  ]);
   expect(stored).toEqual(expect.arrayContaining(answers.admitted));
   const unanswered = stored.filter((subject) => !answers.admitted.includes(subject));
   expect(

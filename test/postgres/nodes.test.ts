@@ -74,6 +74,7 @@ test("a node whose clock is a day ahead takes no lease, sends nothing early, and
   const [[right, wrong], reply] = [makeNodes(2), gate()];
   const smtp = await startSmtp({ hooks: { onData: () => reply.opened } });
   const mailroom = await open(right, { smtp_url: smtp.url });
+  onTestFinished(() => reply.open());
   await mailroom.enqueue(note({ subject: "later", send_at: new Date(Date.now() + 3_600_000).toISOString() }));
   await mailroom.enqueue(note({ subject: "under way" }));
   await eventually(smtp.subjects).toEqual(["under way"]);

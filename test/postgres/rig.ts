@@ -25,11 +25,13 @@ export async function storeOf(home) {
   return store;
 }
 
+/** It opens when the test ends at the latest, so that a failure leaves nothing waiting. */
 export function gate() {
   let open;
   const opened = new Promise((resolve) => {
     open = resolve;
   });
+  onTestFinished(() => open());
   return { open, opened };
 }
 
