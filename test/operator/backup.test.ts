@@ -4,7 +4,7 @@ import Database from "libsql";
 import { expect, test } from "vitest";
 import { loadConfig } from "../../src/config/config.js";
 import { openRuntime } from "../../src/mailroom.js";
-import { eventually, FROM, makeHome, movableClock, note, open, send } from "../support/home.js";
+import { eventually, FROM, inLedger, makeHome, movableClock, note, open, send } from "../support/home.js";
 import { rawMail } from "../support/mail.js";
 import { overStdio, run } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
@@ -279,4 +279,18 @@ test("a task's escalation is held after a restore, and a drop ends its chain", a
   await run(restored, ["restored", "drop"]);
   later.skip(5000);
   expect([await pass(), smtp.received]).toEqual([["uncertain", "sent"], []]);
+});
+
+test("a file that is becoming its receipt during a backup is not restored as an edit", async () => {
+  const home = makeHome();
+  const mailroom = await open(home, { dispatch: "manual" });
+  const { id } = await mailroom.enqueue(note());
+  await mailroom.close();
+  const [{ token }] = await inLedger(home, "select token from outbox_files");
+  const receipt = { ...home.json(`outbox/${id}.json`), status: "captured" };
+  fs.moveSync(home.path(`outbox/${id}.json`), home.path(`outbox/.${token}.done`));
+  home.drop(`.${token}.done`, receipt);
+  const restored = await open(await restoreOf(await backUp(home)));
+  await restored.flush();
+  expect((await entriesOf(restored)).map(({ status }) => status)).toEqual(["held"]);
 });

@@ -133,20 +133,29 @@ async function copyQueue({ config, live, snapshot, content, manifest, keep }: Ru
   for (const { path } of rows) strays.delete(path ?? "");
   const renamed = new Map([...strays].map((path) => [signatureOf(statIfPresent(join(folder, path))), path]));
 
+  const leaveOut = (path: string | null) => {
+    delete manifest.files[`outbox/${path}`];
+    return fs.unlink(join(content, `outbox/${path}`));
+  };
+
   await forEachFile(rows, async (row) => {
     const newName = renamed.get(row.signature) ?? "";
     const places = [workFileOf(folder, row, "new"), join(folder, row.path ?? ""), workFileOf(folder, row, "done")];
     // In the order in which a file passes through them, so that it cannot slip between two looks.
-    for (const place of places) if (await keep(`outbox/${row.path}`, place)) return;
+    for (const place of places) {
+      if (!(await keep(`outbox/${row.path}`, place))) continue;
+      // Once it is set aside it may be rewritten as its own receipt, which would come back as an edit.
+      const isAside = place === places.at(-1) || !statIfPresent(place);
+      if (isAside && row.hash && manifest.files[`outbox/${row.path}`] !== row.hash) await leaveOut(row.path);
+      return;
+    }
     if (strays.delete(newName)) await keep(`outbox/${row.path}`, join(folder, newName));
   });
   await forEachFile([...strays], async (path) => {
     if (!(await keep(`outbox/${path}`))) return;
     // A file that Mailroom wrote after the snapshot would come back as a dropped one, and so as the owner's mail.
     const isLater = (await findFile(live, "path", path))?.role === "written" || !statIfPresent(join(folder, path));
-    if (!isLater) return;
-    delete manifest.files[`outbox/${path}`];
-    await fs.unlink(join(content, "outbox", path));
+    if (isLater) await leaveOut(path);
   });
 }
 
