@@ -37,7 +37,9 @@ function toolsPage() {
     const parts = [description, fields(inputSchema, "Argument", true), fields(outputSchema, "Result", false)];
     return [`## ${code(name)}`, ...parts, `Hints: ${hints.map(code).join(", ") || "none"}.`].join("\n\n");
   });
-  const intro = "[Results and errors](results.md) explains the statuses, the error codes and the limits.";
+  const intro = `The tools from \`email_enqueue\` to \`account_get\` are always offered. \`MAILROOM_TOOLSETS\` adds
+[the \`task_\` tools](tasks.md) and [the rest](toolsets.md). [Results and errors](results.md) explains the statuses, the
+error codes and the limits.`;
   return `${["# Tools", GENERATED, intro, ...sections].join("\n\n")}\n`;
 }
 
@@ -56,7 +58,8 @@ function settingsPage() {
   });
   const intro = `Each setting is a variable, and a key of \`mailroom.json\` in the home: \`MAILROOM_SMTP_URL\` is \`smtp_url\`.
 A flag beats a variable, which beats the file. A list is comma-separated, or an array in the file. An unknown key in
-the file is refused, and an unknown variable gets a warning. Settings are read when a process starts.
+the file is refused, and an unknown variable gets a warning. Settings are read when a process starts. A relative
+path starts at the home.
 
 The home is \`--home DIR\` or \`MAILROOM_HOME\`. By default it is \`~/.local/share/mailroom\` (or under \`XDG_DATA_HOME\`),
 \`~/Library/Application Support/mailroom\` on macOS, and \`%LOCALAPPDATA%\\mailroom\` on Windows.`;

@@ -16,9 +16,9 @@ export function badSetting(message: string): MailroomError {
   return new MailroomError("invalid_settings", message);
 }
 
-/** Later layers win. */
+/** Later layers win. Compiling a parser that runs once would only slow the start. */
 export function mergeSettings(...layers: Partial<Settings>[]): Settings {
-  return settingsSchema.parse(Object.assign({}, ...layers));
+  return settingsSchema.parse(Object.assign({}, ...layers), { jitless: true });
 }
 
 export function settingsFromFile(path: string, codePage: string | undefined, warnings: string[]): Partial<Settings> {

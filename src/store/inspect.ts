@@ -5,7 +5,7 @@ import Database from "libsql";
 import { MailroomError } from "../core/errors.js";
 import { isCurrent } from "./migrate.js";
 import type { Db } from "./schema.js";
-import { kyselyOn } from "./sqlite.js";
+import { kyselyOn } from "./sqlite-statements.js";
 
 /** With `locking`, what is read stays whole even if another process starts to write meanwhile. */
 export async function inspectLedger<T>(file: string, read: (db: Db) => Promise<T>, { locking = false } = {}) {

@@ -9,8 +9,6 @@ import type { ColumnTypes } from "./migrate.js";
 import type { Db } from "./schema.js";
 import { closed, kyselyOn } from "./sqlite-statements.js";
 
-export { kyselyOn };
-
 export const SQLITE_TYPES: ColumnTypes = {
   dialect: "sqlite",
   serial: "integer primary key autoincrement",
@@ -105,7 +103,10 @@ async function whenUnlocked(action: () => void): Promise<void> {
   }
 }
 
-/** Writing the log, syncing it and checkpoints then hold up no call. Only libsql's other class has a method for it. */
+/**
+ * Writing the log, syncing it and checkpoints then hold up no call. Only libsql's other class has a method for it,
+ * which works on this one's handle too; so libsql's version is pinned.
+ */
 function commitOffThread(writer: Database.Database): Promise<void> {
   return PromisingDatabase.prototype.exec.call(writer, "commit");
 }

@@ -5,7 +5,7 @@ import { count, flag, list } from "./fields.js";
 export const TOOLSET_SETTINGS = {
   toolsets: list(
     ["mail"],
-    "The groups of tools to offer: `mail`, `tasks`, `directory`, `community`, `insights`, or `all`.",
+    "The groups of tools to offer beside `mail`: `tasks`, `directory`, `community`, `insights`, or `all`.",
   ),
   public_tools: flag(false, "Lets callers with no key read profiles, open archives and Mailroom's manual over `/mcp`."),
   public_library: flag(false, "With public tools, lets them also read the home's `articles/` and `skills/`."),

@@ -8,7 +8,7 @@ import { codeOf, MailroomError } from "../../core/errors.js";
 import { inspectLedger } from "../inspect.js";
 import { RETIRED_FORMAT } from "../migrate.js";
 import type { Db } from "../schema.js";
-import { kyselyOn } from "../sqlite.js";
+import { kyselyOn } from "../sqlite-statements.js";
 
 const WORTH_KEEPING = ["entries", "messages", "agent_keys", "lists", "suppressions"];
 const LOCK_TRIES = 10;
