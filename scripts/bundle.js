@@ -4,21 +4,12 @@ import { readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
-import { oneChunkFor, requiringLibsql, withoutUnusedParts } from "./start-up.js";
+import { oneChunkFor, requiring, withBuiltSchemas, withoutUnusedParts } from "./start-up.js";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
 // Every start loads these, and one file loads faster than hundreds. The rest stay ordinary dependencies.
 const LOADED_AT_START = ["@modelcontextprotocol/sdk", "commander", "fs-extra", "jsonc-parser", "kysely", "zod"];
-
-const BUILDS = [
-  { entryPoints: { cli: "src/cli/main.ts" }, plugins: [oneChunkFor(join(root, "src/cli/servers.ts"))] },
-  { entryPoints: { index: "src/index.ts" }, plugins: [oneChunkFor(join(root, "src/mailroom.ts"))] },
-  {
-    entryPoints: { "render-worker": "src/compose/templates/worker.ts", "read-worker": "src/inbox/reading/worker.ts" },
-    plugins: [],
-  },
-];
 
 export async function bundle() {
   const { dependencies } = JSON.parse(await readFile(join(root, "package.json"), "utf8"));
@@ -41,16 +32,19 @@ export async function bundle() {
       js: 'import { createRequire as __require_from } from "node:module"; const require = __require_from(import.meta.url);',
     },
     // Names stay, so that a stack trace can be read.
-    minifyWhitespace: !process.env.NOMIN,
+    minifyWhitespace: true,
+    minifySyntax: true,
     lineLimit: 200,
     metafile: true,
     logLevel: "warning",
   };
-  const results = await Promise.all(
-    BUILDS.map(({ entryPoints, plugins }) =>
-      build({ ...options, entryPoints, plugins: [...plugins, withoutUnusedParts, requiringLibsql] }),
-    ),
-  );
+  const buildWith = (entryPoints, ...plugins) =>
+    build({ ...options, entryPoints, plugins: [...plugins, withoutUnusedParts, requiring] });
+  const results = await Promise.all([
+    buildWith({ cli: "src/cli/main.ts" }, oneChunkFor(join(root, "src/cli/servers.ts")), withBuiltSchemas(options)),
+    buildWith({ index: "src/index.ts" }, oneChunkFor(join(root, "src/mailroom.ts"))),
+    buildWith({ "render-worker": "src/compose/templates/worker.ts", "read-worker": "src/inbox/reading/worker.ts" }),
+  ]);
   const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
   await writeFile(join(dist, "THIRD-PARTY-LICENSES.txt"), await licencesOf(inputs));
 }

@@ -1,5 +1,7 @@
 // esbuild plugins that shorten the time from spawn to the first answer.
+import { rm } from "node:fs/promises";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 
 /**
  * esbuild makes a chunk for each set of lazy modules that share code, and a start would read some eighty files.
@@ -45,15 +47,42 @@ export const withoutUnusedParts = {
   },
 };
 
-/** To import a CommonJS package, Node first starts a parser that finds its exports, and that takes longer than loading it. */
-export const requiringLibsql = {
-  name: "requiring-libsql",
+/**
+ * To import a CommonJS package, Node first starts a parser that finds its exports. To import one of these modules of
+ * its own, it loads all that they would otherwise load on first use. require() does neither.
+ */
+export const requiring = {
+  name: "requiring",
   setup(build) {
-    build.onResolve({ filter: /^libsql(\/promise)?$/ }, ({ path, kind }) =>
+    build.onResolve({ filter: /^(libsql|libsql\/promise|node:(fs|process|util|tls|crypto))$/ }, ({ path, kind }) =>
       kind === "require-call" ? { path, external: true } : { path, namespace: "required" },
     );
     build.onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({
-      contents: `export default require(${JSON.stringify(path)});`,
+      contents: `module.exports = require(${JSON.stringify(path)});`,
     }));
   },
 };
+
+const CONVERT_SCHEMAS = `import { publish } from "./src/mcp/catalogue.ts";
+  import { TOOLSETS } from "./src/mcp/toolsets.ts";
+  const tools = (await TOOLSETS.mail()).map(publish);
+  export default Object.fromEntries(tools.map(({ name, inputSchema, outputSchema }) => [name, { inputSchema, outputSchema }]));`;
+
+/** Fills in src/mcp/built-schemas.ts, by running the source. `options` are those of the bundle. */
+export function withBuiltSchemas(options) {
+  const { absWorkingDir: root, outdir } = options;
+  const outfile = join(root, outdir, "schemas.mjs");
+  return {
+    name: "built-schemas",
+    setup({ onLoad, esbuild }) {
+      onLoad({ filter: /built-schemas\.ts$/ }, async () => {
+        const stdin = { contents: CONVERT_SCHEMAS, resolveDir: root };
+        await esbuild.build({ ...options, stdin, outfile, outdir: undefined, splitting: false });
+        const schemas = await import(`${pathToFileURL(outfile)}?${Date.now()}`).finally(() => rm(outfile));
+        return {
+          contents: `export const BUILT_SCHEMAS = JSON.parse(${JSON.stringify(JSON.stringify(schemas.default))});`,
+        };
+      });
+    },
+  };
+}

@@ -1,4 +1,5 @@
 // The tools that Mailroom offers, as they are published and as they are run.
+
 import * as z from "zod";
 import { NOBODY } from "../community/nobody.js";
 import { type Settings, variableOf } from "../config/schema.js";
@@ -7,6 +8,7 @@ import { readInput } from "../core/input.js";
 import { checkDepth, isObject, type JsonObject } from "../core/json.js";
 import { didYouMean } from "../core/nearest.js";
 import { shrunk } from "../core/page.js";
+import { BUILT_SCHEMAS, type PortableSchema } from "./built-schemas.js";
 import { answersWithoutKey, type Call, type ContentBlock, type Tool } from "./tool.js";
 
 export const INSTRUCTIONS = `Mailroom sends email through a durable outbox, and receives it.
@@ -29,24 +31,14 @@ export function publish({ name, title, description, input, output, annotations }
     name,
     title,
     description,
-    inputSchema: portableSchema(input, "input"),
-    outputSchema: portableSchema(output, "output"),
+    inputSchema: BUILT_SCHEMAS[name]?.inputSchema ?? portableSchema(input, "input"),
+    outputSchema: BUILT_SCHEMAS[name]?.outputSchema ?? portableSchema(output, "output"),
     annotations: { title, ...annotations },
   };
 }
 
-type PortableSchema = Readonly<{ type: "object" } & JsonObject>;
-
-// Several tools share a result, and converting it is a good part of the time to the first answer.
-const converted = {
-  input: new WeakMap<z.ZodObject, PortableSchema>(),
-  output: new WeakMap<z.ZodObject, PortableSchema>(),
-};
-
 /** Some model APIs reject or strip `$ref`, `anyOf` and `propertyNames`. Outputs stay open, so that fields can be added. */
 export function portableSchema(schema: z.ZodObject, io: "input" | "output"): PortableSchema {
-  const known = converted[io].get(schema);
-  if (known) return known;
   const simplify = (_key: string, node: unknown): unknown => {
     if (!isObject(node) || isObject(node.type)) return node;
     const { $schema, propertyNames, additionalProperties, anyOf, ...rest } = node;
@@ -58,9 +50,7 @@ export function portableSchema(schema: z.ZodObject, io: "input" | "output"): Por
     const orNull = Array.isArray(value.enum) ? { enum: [...value.enum, null] } : {};
     return { ...(simplify("", value) as JsonObject), type: [value.type, "null"], ...orNull, ...rest };
   };
-  const portable = JSON.parse(JSON.stringify(z.toJSONSchema(schema, { io }), simplify));
-  converted[io].set(schema, portable);
-  return portable;
+  return JSON.parse(JSON.stringify(z.toJSONSchema(schema, { io }), simplify));
 }
 
 export type ToolResult = {
