@@ -5,14 +5,14 @@ import { pathToFileURL } from "node:url";
 
 /**
  * esbuild makes a chunk for each set of lazy modules that share code, and a start would read some eighty files.
- * When every lazy module imports `core`, all of that is one chunk.
+ * When every lazy module imports `core`, all of that is one chunk. The list of commands is spared, so that --help is quick.
  */
 export function oneChunkFor(core) {
   return {
     name: "one-chunk",
     setup(build) {
       build.onResolve({ filter: /^\./ }, ({ kind, path, resolveDir, importer }) => {
-        if (kind !== "dynamic-import" || importer.includes("node_modules")) return undefined;
+        if (kind !== "dynamic-import" || importer.includes("node_modules") || path === "./program.js") return undefined;
         return { path: join(resolveDir, path).replace(/\.js$/, ".ts"), suffix: "?lazy" };
       });
       build.onLoad({ filter: /\.ts$/ }, ({ path, suffix }) => {
@@ -24,8 +24,8 @@ export function oneChunkFor(core) {
 }
 
 const REPLACEMENTS = [
-  // Messages are in English, and the other languages are half of zod.
-  [/zod[\\/]v4[\\/]locales[\\/]index\.js$/, 'export { default as en } from "./en.js";'],
+  // Migrations are plain SQL, so nothing uses Kysely's builders of tables.
+  [/kysely[\\/]dist[\\/]esm[\\/]schema[\\/]schema\.js$/, "export const SchemaModule = undefined;"],
   // The SDK needs Ajv only to check a person's answer, so it is loaded from the installed SDK when one comes.
   [
     /sdk[\\/]dist[\\/]esm[\\/]validation[\\/]ajv-provider\.js$/,
@@ -54,7 +54,7 @@ export const withoutUnusedParts = {
 export const requiring = {
   name: "requiring",
   setup(build) {
-    build.onResolve({ filter: /^(libsql|libsql\/promise|node:(fs|process|util|tls|crypto))$/ }, ({ path, kind }) =>
+    build.onResolve({ filter: /^(libsql|libsql\/promise|node:(fs|process|util|crypto))$/ }, ({ path, kind }) =>
       kind === "require-call" ? { path, external: true } : { path, namespace: "required" },
     );
     build.onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({

@@ -4,7 +4,7 @@ import { PROVIDERS } from "../config/providers.js";
 import type { Choice } from "../operator/init/account.js";
 import type { ClientName } from "../operator/init/clients.js";
 import type { Flags } from "./flags.js";
-import type { AddCommand } from "./main.js";
+import type { AddCommand } from "./program.js";
 
 export interface InitFlags extends Flags {
   provider?: Choice;

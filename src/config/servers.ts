@@ -1,7 +1,10 @@
 // What connecting to an SMTP server and to an IMAP server share: whom to trust, and how to word a TLS fault.
 import { isIP } from "node:net";
-import { connect as connectTls, createSecureContext, rootCertificates, type SecureContext } from "node:tls";
+import type { SecureContext } from "node:tls";
 import { SECOND } from "../core/clock.js";
+
+// Loaded on first use, since a start needs none of it.
+const tls = () => process.getBuiltinModule("node:tls");
 
 // A server that expects TLS at once never greets. Some plain ones delay their greeting on purpose, but not this long.
 export const SUSPECT_TLS_MS = 3 * SECOND;
@@ -18,13 +21,13 @@ export class ServerFault extends Error {
 
 /** Undefined stands for the public authorities alone. */
 export function trusting(ca: string | undefined): SecureContext | undefined {
-  return ca ? createSecureContext({ ca: [...rootCertificates, ca] }) : undefined;
+  return ca ? tls().createSecureContext({ ca: [...tls().rootCertificates, ca] }) : undefined;
 }
 
 /** Only a handshake, to word an error: nothing is sent, so the certificate does not matter. */
 export function speaksTls({ host, port }: { host: string; port: number }, timeout: number): Promise<boolean> {
   return new Promise((resolve) => {
-    const socket = connectTls({ host, port, servername: isIP(host) ? undefined : host, rejectUnauthorized: false });
+    const socket = tls().connect({ host, port, servername: isIP(host) ? undefined : host, rejectUnauthorized: false });
     const answer = (speaks: boolean) => () => {
       socket.destroy();
       resolve(speaks);

@@ -1,5 +1,7 @@
 // Fits what models and people really send to a plain schema, and words what does not fit.
 import * as z from "zod";
+// Not z.core, which would keep all of zod's languages in the bundle.
+import { toDotPath } from "zod/v4/core";
 import { MailroomError, messageOf, quote } from "./errors.js";
 import { isObject, type JsonObject, parseJson, setKey } from "./json.js";
 import { didYouMean, foldKey } from "./nearest.js";
@@ -93,7 +95,7 @@ function coerceObject(schema: z.ZodObject, object: JsonObject, path: string, how
 }
 
 function describeIssue(issue: z.core.$ZodIssue): string {
-  const path = z.core.toDotPath(issue.path) || "The input";
+  const path = toDotPath(issue.path) || "The input";
   if (issue.code === "invalid_type") {
     if (issue.input === undefined) return `${path} is required.`;
     const wanted = { record: "object", int: "whole number" }[issue.expected as string] ?? issue.expected;

@@ -20,6 +20,7 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
   const { store, clock, log } = outbox;
   const lanes = new Set<Promise<void>>();
   const attempts = new Set<Promise<unknown>>();
+  const claims = new Set<Promise<unknown>>();
   const abandon = new AbortController();
   const alarm = new Alarm(wake);
   const claimNext = createClaimer(
@@ -50,13 +51,15 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
 
   async function runLane(): Promise<void> {
     let first = true;
+    let last: Promise<void> | undefined;
     try {
-      for (let next = await seek(); next; next = await seek(next !== "again")) {
+      for (let next = await seek(); next; next = await seek(last, next !== "again")) {
         if (next === "again") continue;
-        const sending = send(next.line, next.claim);
+        const { attempt, answered } = send(next.line, next.claim);
+        last = attempt;
         if (first) starting = first = false;
         wake();
-        await sending;
+        await answered;
       }
     } catch (error) {
       log.error({}, `The dispatcher will try again: ${messageOf(error)}`);
@@ -67,8 +70,11 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
     }
   }
 
-  /** `warm` says that the lane has just sent, so a connection is at hand and it need not look before it claims. */
-  async function seek(warm = false): Promise<{ line: Line; claim: Claim } | "again" | undefined> {
+  /**
+   * A claim is given only once the lane's `last` attempt is recorded, so that a kill leaves one mail in doubt and no more.
+   * `warm` says that the lane has just sent, so a connection is at hand and it need not look before it claims.
+   */
+  async function seek(last?: Promise<void>, warm = false): Promise<{ line: Line; claim: Claim } | "again" | undefined> {
     if (stopped) return undefined;
     let paused = false;
     if (!warm || !transport.isWarm()) {
@@ -86,7 +92,9 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
     let claim: Claim | undefined;
     try {
       if (paused) await resumeTransport(outbox, transport.key);
-      claim = await claimNext();
+      const claiming = claimNext().finally(() => last);
+      claims.add(claiming);
+      claim = await claiming.finally(() => claims.delete(claiming));
     } finally {
       if (!claim) line.release();
     }
@@ -108,19 +116,22 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
     }
   }
 
-  /** Resolves once the result is on its way to the ledger, so that the next claim shares its commit. */
-  function send(line: Line, claim: Claim): Promise<void> {
-    return new Promise((resolve) => {
-      const attempt: Promise<void> = attemptMail(outbox, transport, line, claim, abandon.signal, resolve).then(() => {
-        attempts.delete(attempt);
-        resolve();
-        if (attempts.size > 0) return;
-        clearInterval(renewal);
-        renewal = undefined;
-      });
-      attempts.add(attempt);
-      renewal ??= setInterval(renew, leaseMs(outbox) / 3);
+  /** `answered` resolves once the result is on its way to the ledger, so that the next claim need not wait behind it. */
+  function send(line: Line, claim: Claim) {
+    let onAnswer = () => {};
+    const answered = new Promise<void>((resolve) => {
+      onAnswer = resolve;
     });
+    const attempt: Promise<void> = attemptMail(outbox, transport, line, claim, abandon.signal, onAnswer).then(() => {
+      attempts.delete(attempt);
+      onAnswer();
+      if (attempts.size > 0) return;
+      clearInterval(renewal);
+      renewal = undefined;
+    });
+    attempts.add(attempt);
+    renewal ??= setInterval(renew, leaseMs(outbox) / 3);
+    return { attempt, answered };
   }
 
   function renew(): void {
@@ -140,7 +151,11 @@ export function createCourier(outbox: Outbox, transport: Transport, orders: Orde
       };
       if (cutShort.aborted) abort();
       cutShort.addEventListener("abort", abort);
-      while (attempts.size > 0) await Promise.all(attempts);
+      while (attempts.size + claims.size > 0) {
+        await Promise.allSettled([...attempts, ...claims]);
+        // A claim becomes an attempt a few ticks later.
+        await new Promise(setImmediate);
+      }
       // A lane that is still connecting has claimed nothing.
       transport.close();
       await Promise.all(lanes);

@@ -12,10 +12,11 @@ import { admitDueNotices } from "../outbox/notices.js";
 import type { Outbox } from "../outbox/outbox.js";
 import { fileReceipts } from "../outbox/receipts.js";
 import { createScanner } from "../outbox/scanner.js";
-import { sealDigest } from "../outbox/seal.js";
+import { awaitsTemplate, sealDigest } from "../outbox/seal.js";
 import { readAgenda } from "../store/agenda.js";
 import { dueDigests } from "../store/digests.js";
 import type { Scope } from "../store/leases.js";
+import { getMails } from "../store/mails.js";
 import { registerRelay, unregisterRelay } from "../store/relays.js";
 import { type Courier, createCourier } from "./courier.js";
 import { deliverDueLocally } from "./local.js";
@@ -67,10 +68,14 @@ export function createDispatcher(outbox: Outbox) {
         (await dueDigests(store.db, config.routes, dueBy)).filter(
           (mail) => (mailIds?.includes(mail.id) ?? true) && (agentId ?? mail.agent_id) === mail.agent_id,
         );
-      if ((await due()).length === 0) continue;
+      const found = (await due()).map(({ id }) => id);
+      if (found.length === 0) continue;
       // Files that were dropped, edited or deleted before this moment count for the digest.
       await scanner.scan();
-      for (const digest of await due()) if (!stopped) await sealDigest(outbox, digest);
+      // A node that lacks the template may have put one off meanwhile.
+      const putOff = [...(await getMails(store.db, found)).values()].filter(awaitsTemplate);
+      const digests = new Map([...putOff, ...(await due())].map((mail) => [mail.id, mail]));
+      for (const digest of digests.values()) if (!stopped) await sealDigest(outbox, digest);
     }
   }
 

@@ -104,7 +104,11 @@ async function writeReceipt(
   const content = prettyJson({ ...withoutKeys(fields, [...OUTCOME_KEYS, "status", "entry_id"]), ...outcome });
   // Making one file and freeing another costs the file system several times as much as this.
   const reused = original?.isOurs ? original.path : undefined;
-  if (reused && original?.bytes) await rewriteSynced(reused, content, original.bytes);
+  if (reused && original?.bytes) {
+    // Or a power cut could bring it back into the queue, with these bytes.
+    await syncFolder(dirname(reused));
+    await rewriteSynced(reused, content, original.bytes);
+  }
   return keepAs(config.home.outbox, lost ? "failed" : "sent", file, async (path) => {
     const create = () => createFile(path, content, { via: config.home.outbox });
     if (await (reused ? linkReceipt(reused, path, create) : create())) return true;

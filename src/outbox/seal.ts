@@ -36,6 +36,10 @@ interface Plan {
 // A template that always overruns would otherwise cost its whole time limit for each of 5,000 entries.
 const MOST_TIMEOUTS = 5;
 const OTHER_NODES_MS = 5 * SECOND;
+const AWAITS_TEMPLATE = "digest: waiting for a node that has the template";
+
+export const awaitsTemplate = ({ state, reason }: MailRow) =>
+  state === "collecting" && reason?.startsWith(AWAITS_TEMPLATE);
 
 /** Takes no lease: if two processes compose one digest, the first to commit wins and the other's work is dropped. */
 export async function sealDigest(outbox: Outbox, digest: MailRow): Promise<void> {
@@ -67,7 +71,7 @@ export async function sealDigest(outbox: Outbox, digest: MailRow): Promise<void>
     await changeMail(tx, mail.id, {
       ...queued,
       // It keeps its place in the queue, and in the flush that closed it.
-      ...(queued.state === "pending" ? { due_at: mail.due_at } : {}),
+      ...(queued.state === "pending" ? { due_at: awaitsTemplate(mail) ? act.at : mail.due_at } : {}),
       hold_reason,
       digest_size,
       content_hash: contentHash,
@@ -122,7 +126,7 @@ async function leftToOtherNodes({ renderer, store, clock }: Outbox, { id }: Mail
   const name = members.at(-1)?.outline.template;
   const fault = name && (await renderer.checkTemplate(name).then(() => "", messageOf));
   if (!fault?.startsWith(NO_SUCH_TEMPLATE)) return false;
-  const reason = `digest: waiting for a node that has the template ${quote(name)}`;
+  const reason = `${AWAITS_TEMPLATE} ${quote(name)}`;
   await store.write(async (tx) => {
     if ((await getMail(tx, id)).state === "collecting")
       await changeMail(tx, id, { due_at: clock.now() + OTHER_NODES_MS, reason });

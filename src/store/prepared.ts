@@ -94,12 +94,21 @@ function slotsFor(values: Record<string, unknown>): Record<string, Slot | Slot[]
 /** A select of the rows whose columns equal the values that it is given. */
 export function preparedLookup<Table extends keyof Tables>(table: Table) {
   type Row = Selectable<Tables[Table]>;
-  return prepared<Partial<Row>, Row>((db, values) => {
+  const query = prepared<Partial<Row>, Row>((db, values) => {
     const equal = Object.entries(values).map(([column, value]) => sql`${sql.ref(column)} = ${value}`);
     return {
       compile: () => sql<Row>`select * from ${sql.table(table)} where ${sql.join(equal, sql` and `)}`.compile(db),
     };
   });
+  // An unset value would drop its condition, and find somebody else's row.
+  const whole = (values: Partial<Row>) => {
+    if (Object.values(values).includes(undefined)) throw new TypeError("A lookup lacks a value.");
+    return values;
+  };
+  return {
+    first: (db: Db, values: Partial<Row>) => query.first(db, whole(values)),
+    one: (db: Db, values: Partial<Row>) => query.one(db, whole(values)),
+  };
 }
 
 export function preparedInsert<Table extends keyof Tables>(table: Table) {

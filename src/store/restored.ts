@@ -107,3 +107,9 @@ export async function dropRestoredMail(tx: Db, act: Act): Promise<void> {
   await tx.updateTable("notices").set({ told_at: act.at }).where("told_at", "is", null).execute();
   await setRestoreUndecided(tx, false);
 }
+
+/** Names no `node`: a backup also reads a ledger that has not been migrated yet. */
+export async function isWrittenFile(db: Db, path: string): Promise<boolean> {
+  const file = await db.selectFrom("outbox_files").select("role").where("path", "=", path).executeTakeFirst();
+  return file?.role === "written";
+}

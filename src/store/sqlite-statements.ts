@@ -1,6 +1,9 @@
 // Kysely on one libsql connection, with each statement prepared once.
-import { type DatabaseConnection, Kysely, SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler } from "kysely";
+
+import { SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler } from "kysely";
 import type Database from "libsql";
+import { MailroomError } from "../core/errors.js";
+import { bindable, closedError, kyselyThrough } from "./driver.js";
 import type { Traits } from "./engine.js";
 import type { Shortcut } from "./prepared.js";
 import type { Db } from "./schema.js";
@@ -18,29 +21,10 @@ interface Cached {
 
 export function kyselyOn(database: Database.Database): Db {
   const shortcut = shortcutTo(database);
-  const connection: DatabaseConnection = {
-    executeQuery: async ({ sql, parameters }) => shortcut(sql, parameters, false),
-    streamQuery() {
-      throw new Error("The ledger does not stream rows.");
-    },
-  };
-  const useWrite = () => Promise.reject(new Error("Transactions go through write()."));
-  const nothing = async () => {};
-  return new Kysely({
-    dialect: {
-      createAdapter: () => Object.assign(new SqliteAdapter(), { traits: TRAITS, shortcut }),
-      createQueryCompiler: () => new SqliteQueryCompiler(),
-      createIntrospector: (db) => new SqliteIntrospector(db),
-      createDriver: () => ({
-        init: nothing,
-        acquireConnection: async () => connection,
-        releaseConnection: nothing,
-        beginTransaction: useWrite,
-        commitTransaction: useWrite,
-        rollbackTransaction: useWrite,
-        destroy: nothing,
-      }),
-    },
+  return kyselyThrough((query) => shortcut(query.sql, query.parameters, false), {
+    createAdapter: () => Object.assign(new SqliteAdapter(), { traits: TRAITS, shortcut }),
+    createQueryCompiler: () => new SqliteQueryCompiler(),
+    createIntrospector: (db) => new SqliteIntrospector(db),
   });
 }
 
@@ -58,7 +42,7 @@ function shortcutTo(database: Database.Database): Shortcut {
   };
 
   return <Row>(sql: string, parameters: readonly unknown[], firstOnly: boolean) => {
-    if (!database.open) throw closed();
+    if (!database.open) throw closedError();
     const cached = statements.get(sql) ?? prepare(sql);
     const { statement, columns } = cached;
     const values = parameters.map(bindable);
@@ -77,18 +61,12 @@ function shortcutTo(database: Database.Database): Shortcut {
 }
 
 function rowOf({ columns, blank }: Cached, cells: unknown): unknown {
+  // SQLite prepares a statement again by itself after a migration. The next call gets the new names.
+  if ((cells as unknown[]).length !== columns.length)
+    throw new MailroomError("storage_error", "Another process has changed the ledger's format. Try again.", {
+      retryable: true,
+    });
   const row = { ...blank };
   for (let index = 0; index < columns.length; index++) row[columns[index] as string] = (cells as unknown[])[index];
   return row;
-}
-
-/** libsql aborts the process on a value that it cannot bind, and on reading text with a zero byte in it. */
-function bindable(value: unknown): unknown {
-  if (typeof value === "string") return value.includes("\0") ? value.replaceAll("\0", "\uFFFD") : value;
-  if (value === null || Number.isFinite(value) || Buffer.isBuffer(value)) return value;
-  throw new TypeError(`The ledger cannot store this ${typeof value}.`);
-}
-
-export function closed(): Error {
-  return new Error("This Mailroom has been closed.");
 }

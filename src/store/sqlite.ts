@@ -4,10 +4,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import Database from "libsql";
 import PromisingDatabase from "libsql/promise";
 import { codeOf } from "../core/errors.js";
+import { closedError } from "./driver.js";
 import type { Engine } from "./engine.js";
 import type { ColumnTypes } from "./migrate.js";
 import type { Db } from "./schema.js";
-import { closed, kyselyOn } from "./sqlite-statements.js";
+import { kyselyOn } from "./sqlite-statements.js";
 
 export const SQLITE_TYPES: ColumnTypes = {
   dialect: "sqlite",
@@ -79,7 +80,7 @@ export async function openSqlite(file: string): Promise<Engine> {
     db: kyselyOn(reader),
     write: <T>(change: (tx: Db) => Promise<T>) =>
       new Promise<T>((resolve, reject) => {
-        if (!writer.open) throw closed();
+        if (!writer.open) throw closedError();
         queue.push({ change, resolve, reject });
         draining ??= drain();
       }),

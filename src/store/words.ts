@@ -18,6 +18,8 @@ const LETTERS: Record<string, string> = {
   ı: "i",
   ς: "σ",
 };
+// Not a literal, which would be the bundle's only character past ASCII, and double the memory that its text takes.
+const FOLDED_LETTERS = new RegExp(`[${Object.keys(LETTERS).join("")}]`, "g");
 // These are written without spaces, so each character is a word, and a query for several is a phrase.
 const UNSPACED =
   "\\p{sc=Han}\\p{sc=Hiragana}\\p{sc=Katakana}\\p{sc=Hangul}\\p{sc=Thai}\\p{sc=Lao}\\p{sc=Khmer}\\p{sc=Myanmar}\\p{Extended_Pictographic}";
@@ -35,7 +37,7 @@ export function wordsOf(text: string): string[] {
     .replace(ACCENTS, "")
     .replace(/[\ufe0e\ufe0f]/g, "")
     .normalize("NFC");
-  return folded.replace(/[ßæœøłđðþıς]/g, (letter) => LETTERS[letter] ?? letter).match(WORD) ?? [];
+  return folded.replace(FOLDED_LETTERS, (letter) => LETTERS[letter] ?? letter).match(WORD) ?? [];
 }
 
 // A tsvector holds 1 MB. A text with more words than fit gets this one instead, which every search takes for a candidate.

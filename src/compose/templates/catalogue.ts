@@ -4,8 +4,7 @@ import { join } from "node:path";
 import { MailroomError, messageOf, quote } from "../../core/errors.js";
 import { isObject, type JsonObject, parseJson } from "../../core/json.js";
 import { entriesOf, findFile, folded, isWithin, realPathOf, spellingOf } from "./files.js";
-import type { EngineName, RendererOptions, TemplateInfo } from "./jobs.js";
-import { NO_SUCH_TEMPLATE } from "./jobs.js";
+import { type EngineName, NO_SUCH_TEMPLATE, type RendererOptions, type TemplateInfo } from "./jobs.js";
 import { ENGINE_WORDS, faultAt, readText, type Source, toSource } from "./source.js";
 
 interface Location {

@@ -12,10 +12,9 @@ import { version } from "../../core/package.js";
 import { prettyJson } from "../../outbox/entry-file.js";
 import { isInQueue, signatureOf, statIfPresent, workFileOf } from "../../outbox/folder.js";
 import { smallBlobHashes, trackNames } from "../../store/blob-names.js";
-import { findFile } from "../../store/files.js";
 import { inspectLedger, refuseNewerLedger } from "../../store/inspect.js";
 import { readMembership } from "../../store/membership.js";
-import { allFiles, outcomeFiles, snapshotLedger } from "../../store/restored.js";
+import { allFiles, isWrittenFile, outcomeFiles, snapshotLedger } from "../../store/restored.js";
 import type { Db } from "../../store/schema.js";
 import {
   CONTENT,
@@ -154,7 +153,7 @@ async function copyQueue({ config, live, snapshot, content, manifest, keep }: Ru
   await forEachFile([...strays], async (path) => {
     if (!(await keep(`outbox/${path}`))) return;
     // A file that Mailroom wrote after the snapshot would come back as a dropped one, and so as the owner's mail.
-    const isLater = (await findFile(live, "path", path))?.role === "written" || !statIfPresent(join(folder, path));
+    const isLater = (await isWrittenFile(live, path)) || !statIfPresent(join(folder, path));
     if (isLater) await leaveOut(path);
   });
 }

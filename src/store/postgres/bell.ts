@@ -1,8 +1,10 @@
 // Tells the other processes, on every node, that the ledger has changed: by LISTEN and NOTIFY.
+
 import type pg from "pg";
 import type { Database } from "../../config/database.js";
 import { SECOND } from "../../core/clock.js";
 import { Signal } from "../../core/waiting.js";
+import { closedError } from "../driver.js";
 import type { Peers } from "../store.js";
 import type { ServerClock } from "./clock.js";
 import { createLinks, type Link } from "./links.js";
@@ -36,7 +38,7 @@ export async function openBell(database: Database, channel: string, clock: Serve
     try {
       // A notice need not outlive a crash, so it waits for no disk.
       await clock.setAfter(fresh, `set synchronous_commit = off; listen ${channel}`);
-      if (closed) throw new Error("This Mailroom has been closed.");
+      if (closed) throw closedError();
     } catch (error) {
       fresh.release(true);
       throw error;

@@ -1,18 +1,17 @@
 // Kysely on PostgreSQL, taking the queries and the values that SQLite takes.
+
 import {
   type BinaryOperationNode,
   type CompiledQuery,
-  type DatabaseConnection,
-  Kysely,
   OperatorNode,
   PostgresAdapter,
   PostgresIntrospector,
   PostgresQueryCompiler,
   PrimitiveValueListNode,
-  type QueryResult,
   ValueListNode,
 } from "kysely";
 import type pg from "pg";
+import { bindable, kyselyThrough } from "../driver.js";
 import type { Traits, TwoWayNode } from "../engine.js";
 import type { Db } from "../schema.js";
 import type { Link } from "./links.js";
@@ -39,32 +38,14 @@ class Compiler extends PostgresQueryCompiler {
 }
 
 export function kyselyOn(traits: Traits, run: (query: CompiledQuery) => Promise<pg.QueryResult>): Db {
-  const connection: DatabaseConnection = {
-    async executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
-      const { rows, rowCount, command } = await run(query);
-      return command === "SELECT" ? { rows } : { rows, numAffectedRows: BigInt(rowCount ?? 0) };
-    },
-    streamQuery() {
-      throw new Error("The ledger does not stream rows.");
-    },
+  const execute = async (query: CompiledQuery) => {
+    const { rows, rowCount, command } = await run(query);
+    return command === "SELECT" ? { rows } : { rows, numAffectedRows: BigInt(rowCount ?? 0) };
   };
-  const useWrite = () => Promise.reject(new Error("Transactions go through write()."));
-  const nothing = async () => {};
-  return new Kysely({
-    dialect: {
-      createAdapter: () => Object.assign(new PostgresAdapter(), { traits }),
-      createQueryCompiler: () => new Compiler(),
-      createIntrospector: (db) => new PostgresIntrospector(db),
-      createDriver: () => ({
-        init: nothing,
-        acquireConnection: async () => connection,
-        releaseConnection: nothing,
-        beginTransaction: useWrite,
-        commitTransaction: useWrite,
-        rollbackTransaction: useWrite,
-        destroy: nothing,
-      }),
-    },
+  return kyselyThrough(execute, {
+    createAdapter: () => Object.assign(new PostgresAdapter(), { traits }),
+    createQueryCompiler: () => new Compiler(),
+    createIntrospector: (db) => new PostgresIntrospector(db),
   });
 }
 
@@ -82,13 +63,6 @@ function nameOf(sql: string, valueCount: number): string | undefined {
   if (valueCount === 0 || valueCount > MOST_VALUES_NAMED) return undefined;
   if (!names.has(sql) && names.size < MOST_NAMED) names.set(sql, `s${names.size}`);
   return names.get(sql);
-}
-
-/** Text cannot hold a zero byte. */
-function bindable(value: unknown): unknown {
-  if (typeof value === "string") return value.includes("\0") ? value.replaceAll("\0", "\uFFFD") : value;
-  if (value === null || Number.isFinite(value) || Buffer.isBuffer(value)) return value;
-  throw new TypeError(`The ledger cannot store this ${typeof value}.`);
 }
 
 // SQLite takes any number for any column, so a time may come with a fraction, and a cursor be absurdly large.

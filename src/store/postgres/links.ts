@@ -1,4 +1,5 @@
 // Connections to PostgreSQL, which come back by themselves after it has been away.
+
 import { userInfo } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ConnectionOptions } from "node:tls";
@@ -7,6 +8,7 @@ import pg from "pg";
 import type { Database } from "../../config/database.js";
 import { SECOND } from "../../core/clock.js";
 import { MailroomError, messageOf } from "../../core/errors.js";
+import { closedError } from "../driver.js";
 import { DatabaseAway } from "../engine.js";
 import { connectFault, isConnectionFault, statementFault } from "./faults.js";
 
@@ -71,7 +73,7 @@ export function createLinks(database: Database, most: number) {
   let hasWorked = false;
 
   async function take(): Promise<Link> {
-    if (pool.ending) throw new Error("This Mailroom has been closed.");
+    if (pool.ending) throw closedError();
     const client = await pool.connect().catch((error) => Promise.reject(connectFault(database, error)));
     let failed = false;
     return {

@@ -1,9 +1,11 @@
 // Writes to PostgreSQL: one commit for all that are waiting, under a lock that every node takes.
+
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Database } from "../../config/database.js";
 import { SECOND } from "../../core/clock.js";
 import { codeOf, messageOf } from "../../core/errors.js";
+import { closedError } from "../driver.js";
 import { CommitInDoubt, DatabaseAway, type Engine, type Traits, type WriteOptions } from "../engine.js";
 import type { Db } from "../schema.js";
 import type { ServerClock } from "./clock.js";
@@ -169,7 +171,7 @@ export function createWriter(database: Database, traits: Traits, clock: ServerCl
 
   const write: Engine["write"] = (change, options) =>
     new Promise((resolve, reject) => {
-      if (closed) throw new Error("This Mailroom has been closed.");
+      if (closed) throw closedError();
       queue.push({ ...options, change, resolve, reject });
       draining ??= drain();
     });
