@@ -97,16 +97,16 @@ function inSqlite(terms: Term[]) {
 }
 
 /**
- * The phrase with each indexed word that its last word starts; null when there are none or many. For a prefix FTS5
+ * The phrase with each indexed word that its last word starts; null when there are many. For a prefix FTS5
  * reads every message that has it, but for a whole word it skips to those that have the query's other words.
  */
 function speltOut(words: string[]) {
   const start = words.at(-1) ?? "";
-  const first = (from: Expression<unknown>) =>
-    sql`(select term from message_terms where term >= ${from} and term <= ${`${start}\u{10ffff}`} limit 1)`;
+  // A space sorts before every letter, so this steps over all the uses of a word at once.
   return sql`(with recursive endings (word) as (
-      select ${first(sql.val(start))}
-      union all select ${first(sql`word || ' '`)} from endings where word is not null limit ${sql.lit(MOST_ENDINGS + 1)})
+      select ${start} union all
+      select (select term from message_terms where term >= word || ' ' and term <= ${`${start}\u{10ffff}`} limit 1)
+      from endings where word is not null limit ${sql.lit(MOST_ENDINGS + 1)})
     select '(' || group_concat(${`"${words.slice(0, -1).join(" ")} `} || word || '"', ' OR ') || ')' from endings
     having count(word) <= ${sql.lit(MOST_ENDINGS)})`;
 }

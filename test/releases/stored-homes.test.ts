@@ -2,7 +2,8 @@
 import { fileURLToPath } from "node:url";
 import fs from "fs-extra";
 import { expect, test } from "vitest";
-import { makeHome, open } from "../support/home.js";
+import { makeHome, note, open } from "../support/home.js";
+import { run } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
 import { readAll } from "./read-all.js";
 
@@ -25,3 +26,14 @@ test.each(fs.readdirSync(FIXTURES))("a home of %s shows what it did, and sends o
     shown.entries.map(({ subject, status }) => [subject, subject === "Waiting" ? "sent" : status]),
   );
 });
+
+test.each(fs.readdirSync(FIXTURES))(
+  "a home of %s is backed up before its upgrade, with an unread file",
+  async (name) => {
+    const [home, elsewhere] = [makeHome(), makeHome()];
+    fs.copySync(`${FIXTURES}/${name}/home`, home.root);
+    home.drop("unread.json", note());
+    expect(await run(home, ["backup", elsewhere.path("backup")])).toMatchObject({ code: 0 });
+    expect(fs.readdirSync(elsewhere.root, { recursive: true }).join()).toContain("unread.json");
+  },
+);

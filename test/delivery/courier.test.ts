@@ -1,0 +1,46 @@
+import { expect, onTestFinished, test } from "vitest";
+import { loadConfig } from "../../src/config/config.js";
+import { openRuntime } from "../../src/mailroom.js";
+import { eventually, FROM, makeHome, note, open } from "../support/home.js";
+import { startSmtp } from "../support/smtp.js";
+
+/** Three mails wait for one connection. `intercept` stands between the dispatcher and each of its writes. */
+async function startSending(intercept) {
+  const [home, smtp] = [makeHome(), await startSmtp()];
+  const settings = { from: FROM, smtp_url: smtp.url, smtp_connections: 1, ...home.ledger };
+  const observer = await open(home, { ...settings, dispatch: "manual" });
+  for (const subject of ["1", "2", "3"]) await observer.enqueue(note({ subject }));
+  const runtime = await openRuntime(loadConfig({ home: home.root, env: {}, settings }));
+  onTestFinished(() => runtime.close());
+  const { store } = runtime.services;
+  const { write } = store;
+  store.write = (change, options) => write((tx) => intercept(() => change(tx), { ...options, runtime, smtp }), options);
+  await runtime.start();
+  const states = async () =>
+    (await observer.list()).entries.map(({ status, attempts }) => `${status} ${attempts}`).reverse();
+  return { smtp, states };
+}
+
+test("a stop during a claim's commit lets that mail go, and costs the others nothing", async () => {
+  let closing;
+  const { states } = await startSending(async (change, { claiming, runtime }) => {
+    const result = await change();
+    if (claiming) closing ??= runtime.close();
+    return result;
+  });
+  await eventually(() => closing !== undefined).toBe(true);
+  await closing;
+  expect(await states()).toEqual(["sent 1", "pending 0", "pending 0"]);
+});
+
+test("a connection sends no more while the ledger refuses its last result", async () => {
+  const receivedAtRefusals = [];
+  const { smtp, states } = await startSending(async (change, { smtp }) => {
+    const result = await change();
+    if (!result?.recipients || receivedAtRefusals.length === 2) return result;
+    receivedAtRefusals.push(smtp.received.length);
+    throw new Error("The disk is full.");
+  });
+  await eventually(states).toEqual(["sent 1", "sent 1", "sent 1"]);
+  expect([receivedAtRefusals, smtp.received.length]).toEqual([[1, 1], 3]);
+});
