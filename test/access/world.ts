@@ -46,7 +46,9 @@ export async function makeWorld(settings = {}) {
 
     /** Every row of every table. */
     async ledger() {
-      const { db } = services.store;
+      const { db, write } = services.store;
+      // A flush's rescan renews the process's heartbeat unawaited: one write may be under way, and one more waiting.
+      for (let turn = 0; turn < 2; turn++) await write(async () => {});
       const tables = {};
       const names = onPostgres ? await tablesIn(db) : (await db.introspection.getTables()).map(({ name }) => name);
       // On PostgreSQL a client's own MCP session is kept there too.
