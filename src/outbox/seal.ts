@@ -71,7 +71,9 @@ export async function sealDigest(outbox: Outbox, digest: MailRow): Promise<void>
     await changeMail(tx, mail.id, {
       ...queued,
       // It keeps its place in the queue, and in the flush that closed it.
-      ...(queued.state === "pending" ? { due_at: awaitsTemplate(mail) ? act.at : mail.due_at } : {}),
+      ...(queued.state === "pending"
+        ? { due_at: awaitsTemplate(mail) ? Math.min(mail.due_at ?? act.at, act.at) : mail.due_at }
+        : {}),
       hold_reason,
       digest_size,
       content_hash: contentHash,
