@@ -53,6 +53,9 @@ export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order:
     .scan((finding, path) => {
       if ((order.agentId ?? OWNER) !== OWNER) return;
       if (finding.entryId && !ids) entryIds.add(finding.entryId);
+      leftBehind.delete(path);
+      if (finding.busy)
+        leftBehind.set(path, `outbox/${path} is still changing, or its name is not free yet. It is read next.`);
       if (finding.unfinished)
         leftBehind.set(path, `outbox/${path} does not parse yet. It fails once it has been still for 5 seconds.`);
       if (finding.fault) leftBehind.set(path, finding.fault);

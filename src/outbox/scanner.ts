@@ -1,4 +1,5 @@
 // Keeps the ledger in step with the outbox folder.
+
 import { join } from "node:path";
 import { MEGABYTE } from "../config/schema.js";
 import { milliseconds, SECOND } from "../core/clock.js";
@@ -9,6 +10,7 @@ import { hasRelayHere } from "../store/relays.js";
 import { signatureOf, statIfPresent } from "./folder.js";
 import { examineAbsence, examineFile, type Finding, type Recording, type Sighting } from "./intake.js";
 import type { Outbox } from "./outbox.js";
+import { settleReceipts } from "./receipts.js";
 import { type Arrival, arrivalOf, inCreationOrder, walkOutbox } from "./walk.js";
 import { createWatcher } from "./watcher.js";
 
@@ -19,6 +21,7 @@ const AFTER_FAULT_MS = 5 * SECOND;
 const FILES_PER_COMMIT = 64;
 const BYTES_PER_COMMIT = 8 * MEGABYTE;
 const LOOKS_PER_TURN = 500;
+const LOOKS_AT_BUSY_FILE = 2;
 
 type Examined = Recording | Finding;
 
@@ -201,9 +204,24 @@ export function createScanner(outbox: Outbox) {
     afterRescan,
     /** Resolves when all that the folder held at the call has been looked at. */
     async scan(observer?: (finding: Finding, path: string) => void): Promise<void> {
-      if (observer) observers.add(observer);
-      wantsAll = true;
-      await run().finally(() => observer && observers.delete(observer));
+      const busy = new Set<string>();
+      const observe = (finding: Finding, path: string) => {
+        if (finding.busy) busy.add(path);
+        observer?.(finding, path);
+      };
+      observers.add(observe);
+      try {
+        wantsAll = true;
+        await run();
+        for (let round = 0; round < LOOKS_AT_BUSY_FILE && busy.size > 0 && !stopped; round++) {
+          await settleReceipts(outbox);
+          for (const path of busy) wanted.add(path);
+          busy.clear();
+          await run();
+        }
+      } finally {
+        observers.delete(observe);
+      }
     },
     watch(): void {
       watching = true;

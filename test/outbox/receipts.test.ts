@@ -1,7 +1,7 @@
 import fs from "fs-extra";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { rewriteSynced } from "../../src/core/durable.js";
-import { eventually, makeHome, note, open } from "../support/home.js";
+import { eventually, inLedger, makeHome, note, open } from "../support/home.js";
 
 async function enqueued() {
   const home = makeHome();
@@ -37,6 +37,19 @@ test("a receipt that was stopped after the entry's file was written over is fini
   fs.removeSync(home.path("outbox/sent"));
   await eventually(() => [home.files("outbox"), home.files("outbox/sent")]).toEqual([[], [name]]);
   expect(receipt()).toMatchObject(WHOLE);
+});
+
+test("a flush sends a file whose name still belongs to a mail with an unfinished receipt", async () => {
+  const { home, mailroom, name } = await enqueued();
+  fs.removeSync(home.path("outbox/sent"));
+  home.write("outbox/sent", "in the way");
+  await mailroom.flush();
+  await mailroom.close();
+  fs.removeSync(home.path("outbox/sent"));
+  await inLedger(home, `update outbox_files set close_at = ${Date.now() + 1500}`);
+  home.drop(name, note({ subject: "Second" }));
+  const { entries } = await (await open(home, { dispatch: "manual" })).flush();
+  expect(entries).toMatchObject([{ subject: "Second", status: "captured" }]);
 });
 
 test("a file that could not be written over has its former bytes", async () => {
