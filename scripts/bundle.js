@@ -1,9 +1,11 @@
 // Bundles src/ into dist/, with the licences of the packages that go into it.
+
 import { existsSync } from "node:fs";
 import { readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { withQuickSpreads } from "./spreads.js";
 import { oneChunkFor, requiring, withBuiltSchemas, withoutUnusedParts } from "./start-up.js";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
@@ -45,6 +47,8 @@ export async function bundle() {
     buildWith({ index: "src/index.ts" }, oneChunkFor(join(root, "src/mailroom.ts"))),
     buildWith({ "render-worker": "src/compose/templates/worker.ts", "read-worker": "src/inbox/reading/worker.ts" }),
   ]);
+  for (const output of results.flatMap(({ metafile }) => Object.keys(metafile.outputs)))
+    await writeFile(join(root, output), withQuickSpreads(await readFile(join(root, output), "utf8")));
   const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
   await writeFile(join(dist, "THIRD-PARTY-LICENSES.txt"), await licencesOf(inputs));
 }

@@ -1,5 +1,5 @@
 // Identifiers and hashes.
-import { createHash, randomBytes } from "node:crypto";
+import { hash, randomBytes } from "node:crypto";
 import { crc32 } from "node:zlib";
 
 let randomDigits = "";
@@ -18,7 +18,7 @@ export function newId(now: number): string {
 }
 
 export function sha256(content: string | Uint8Array): string {
-  return createHash("sha256").update(content).digest("hex");
+  return hash("sha256", content);
 }
 
 /** Unpadded lower-case hex, as OSA-Mailer writes it. */

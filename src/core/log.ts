@@ -1,6 +1,6 @@
 // JSON lines in logs/mailroom.log. Nothing here ever reaches stdout, which belongs to JSON-RPC.
 import { randomBytes } from "node:crypto";
-import { appendFileSync, closeSync, fstatSync, openSync, readdirSync, renameSync, rmSync, statSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readdirSync, renameSync, rmSync, statSync, writeSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join, parse } from "node:path";
 import type { Logger } from "pino";
@@ -26,6 +26,7 @@ export interface LogOptions {
 export function createLog(options: LogOptions, secrets: Secrets, echo?: (line: string) => void): Log {
   const { file, level } = options;
   let descriptor: number | undefined;
+  let size = 0;
   const close = () => {
     if (descriptor !== undefined) closeSync(descriptor);
     descriptor = undefined;
@@ -35,10 +36,11 @@ export function createLog(options: LogOptions, secrets: Secrets, echo?: (line: s
       try {
         if (descriptor === undefined) {
           descriptor = openSync(file, "a", 0o600);
+          size = fstatSync(descriptor).size;
           setTimeout(close, OPEN_MS).unref();
         }
-        appendFileSync(descriptor, secrets.redact(line));
-        if (fstatSync(descriptor).size < options.maxBytes) return;
+        size += writeSync(descriptor, secrets.redact(line));
+        if (size < options.maxBytes) return;
         close();
         if (statSync(file).size >= options.maxBytes) rotate(options);
       } catch {

@@ -2,6 +2,7 @@
 
 import { PassThrough } from "node:stream";
 import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js";
+import type { JSONRPCMessage } from "@modelcontextprotocol/sdk/types.js";
 import { MEGABYTE } from "../config/schema.js";
 import { messageOf } from "../core/errors.js";
 import type { Runtime } from "../mailroom.js";
@@ -11,6 +12,15 @@ import { openTools } from "./toolsets.js";
 
 const EDGE_BYTES = 512;
 
+/** The calls that share a commit are answered in one write, which wakes the client once. */
+class BurstingTransport extends StdioServerTransport {
+  override send(message: JSONRPCMessage): Promise<void> {
+    process.stdout.cork();
+    process.nextTick(() => process.stdout.uncork());
+    return super.send(message);
+  }
+}
+
 /** `gone` resolves when the client has closed its end or died. */
 export async function serveStdio(runtime: Runtime, agentId: string) {
   const { settings } = runtime.config;
@@ -18,7 +28,7 @@ export async function serveStdio(runtime: Runtime, agentId: string) {
   const client = createMcpServer(runtime, await openTools(runtime), "stdio", { agentId });
   await client.session.caller.identify();
   const lines = new PassThrough({ objectMode: true });
-  const transport = new StdioServerTransport(lines, process.stdout, { maxBufferSize: limit + 1 });
+  const transport = new BurstingTransport(lines, process.stdout.setMaxListeners(0), { maxBufferSize: limit + 1 });
   // The error may quote the line, which may hold anything.
   client.server.onerror = (error) =>
     runtime.log.debug({}, `A message from the client was not understood: ${messageOf(error).slice(0, 200)}`);

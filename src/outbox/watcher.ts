@@ -24,7 +24,9 @@ export function createWatcher(root: string, onChange: (path?: string) => void) {
     const path = folder ? `${folder}/${name}` : name;
     if (!name || !path) return onChange();
     if (!isInQueue(path)) return;
-    if (watchers.has(path) || !statOf(folder)) {
+    // A folder's own end is told under its own name.
+    const mayBeFolder = !isEntryPath(path) || join(root, folder).endsWith(name);
+    if (watchers.has(path) || (mayBeFolder && !statOf(folder))) {
       drop(watchers.has(path) ? path : folder);
       onChange();
     } else if (isEntryPath(path)) onChange(path);

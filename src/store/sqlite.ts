@@ -9,6 +9,7 @@ import type { Engine } from "./engine.js";
 import type { ColumnTypes } from "./migrate.js";
 import type { Db } from "./schema.js";
 import { kyselyOn } from "./sqlite-statements.js";
+import { NEW_WORDS } from "./words.js";
 
 export const SQLITE_TYPES: ColumnTypes = {
   dialect: "sqlite",
@@ -21,6 +22,7 @@ export const SQLITE_TYPES: ColumnTypes = {
 
 const LOCK_PATIENCE_MS = 30_000;
 const MOST_WRITES_PER_COMMIT = 256;
+const MOST_GATHERING_TURNS = 16;
 
 interface Write {
   change(tx: Db): Promise<unknown>;
@@ -33,6 +35,7 @@ export async function openSqlite(file: string): Promise<Engine> {
   const writer = new Database(file);
   await whenUnlocked(() => writer.exec("pragma journal_mode = wal; pragma synchronous = full"));
   writer.exec("pragma wal_autocheckpoint = 4000; pragma cache_size = -8000");
+  await whenUnlocked(() => writer.exec(NEW_WORDS.create));
   const reader = new Database(file, { timeout: 5000 });
   const tx = kyselyOn(writer);
   const queue: Write[] = [];
@@ -57,7 +60,7 @@ export async function openSqlite(file: string): Promise<Engine> {
         }
         writer.exec("release one");
       }
-      await commitOffThread(writer);
+      await offThread(writer, (await NEW_WORDS.any(tx)) ? `${NEW_WORDS.index}; commit` : "commit");
       for (const answer of answers) answer();
     } catch (error) {
       for (const { reject } of group ?? queue.splice(0)) reject(error);
@@ -65,10 +68,18 @@ export async function openSqlite(file: string): Promise<Engine> {
     }
   }
 
+  /** A commit costs about as much as a mail, so it waits for as long as each turn of the event loop brings more. */
+  async function gather(): Promise<void> {
+    for (let turn = 0, before = 0; turn < MOST_GATHERING_TURNS && queue.length > before; turn++) {
+      before = queue.length;
+      await new Promise(setImmediate);
+    }
+  }
+
   async function drain(): Promise<void> {
     try {
       do {
-        await new Promise(setImmediate);
+        await gather();
         await commitWaiting();
       } while (queue.length > 0);
     } finally {
@@ -105,9 +116,9 @@ async function whenUnlocked(action: () => void): Promise<void> {
 }
 
 /**
- * Writing the log, syncing it and checkpoints then hold up no call. Only libsql's other class has a method for it,
+ * Indexing, writing the log, syncing it and checkpoints then hold up no call. Only libsql's other class has a method for it,
  * which works on this one's handle too; so libsql's version is pinned.
  */
-function commitOffThread(writer: Database.Database): Promise<void> {
-  return PromisingDatabase.prototype.exec.call(writer, "commit");
+function offThread(writer: Database.Database, statements: string): Promise<void> {
+  return PromisingDatabase.prototype.exec.call(writer, statements);
 }

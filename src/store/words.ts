@@ -44,18 +44,32 @@ export function wordsOf(text: string): string[] {
 const MOST_LEXEME_BYTES = 500_000;
 const TOO_MANY = "'*'";
 
+const ANY_NEW = prepared((db) => ({ compile: () => sql`select 1 from new_words limit 1`.compile(db) }));
+
+/** In SQLite, words wait in a table of the writer's own until their commit, which indexes them as one segment. */
+export const NEW_WORDS = {
+  create: "create temp table new_words (seq integer primary key, words text not null)",
+  any: async (tx: Db) => (await ANY_NEW.first(tx, {})) !== undefined,
+  index: "insert or replace into message_words (rowid, words) select seq, words from new_words; delete from new_words",
+};
+
+// SQLite's tokenizer finds the same words as `wordsOf` in any other text.
+const NEEDS_FOLDING = /[^\t-~]|(?<![a-zA-Z0-9])[a-zA-Z0-9]{61}/;
+
 const INDEX = prepared((db, { seq, words, lexemes }: { seq: number; words: string; lexemes?: string }) => ({
   compile: () =>
     (lexemes === undefined
-      ? sql`insert or replace into message_words (rowid, words) values (cast(${seq} as integer), ${words})`
+      ? sql`insert or replace into new_words values (cast(${seq} as integer), ${words})`
       : sql`insert into message_words values (${seq}, ${words}, ${lexemes})
           on conflict (seq) do update set words = excluded.words, lexemes = excluded.lexemes`
     ).compile(db),
 }));
 
 export async function indexWords(tx: Db, seq: number, texts: string[]): Promise<void> {
-  const words = wordsOf(texts.join("\n").slice(0, MOST_INDEXED));
-  if (traitsOf(tx).dialect === "sqlite") return void (await INDEX.run(tx, { seq, words: words.join(" ") }));
+  const text = texts.join("\n").slice(0, MOST_INDEXED);
+  if (traitsOf(tx).dialect === "sqlite")
+    return void (await INDEX.run(tx, { seq, words: NEEDS_FOLDING.test(text) ? wordsOf(text).join(" ") : text }));
+  const words = wordsOf(text);
   const lexemes = [...new Set(words)].map((word) => `'${word}'`).join(" ");
   const fits = Buffer.byteLength(lexemes) <= MOST_LEXEME_BYTES;
   await INDEX.run(tx, { seq, words: ` ${words.join(" ")} `, lexemes: fits ? lexemes : TOO_MANY });
@@ -64,6 +78,7 @@ export async function indexWords(tx: Db, seq: number, texts: string[]): Promise<
 export async function forgetWords(tx: Db, seq: number): Promise<void> {
   const key = byDialect({ sqlite: sql`rowid = cast(${seq} as integer)`, postgres: sql`seq = ${seq}` });
   await sql`delete from message_words where ${key}`.execute(tx);
+  if (traitsOf(tx).dialect === "sqlite") await sql`delete from new_words where seq = ${seq}`.execute(tx);
 }
 
 /** Words in a row, of which the last may be only the start of one. They hold no quote, space or backslash. */
