@@ -1,19 +1,14 @@
 // Postfix's smtp-sink on loopback, which counts mail and keeps none.
+
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
+import { freePort } from "../test/support/ports.js";
 import { start } from "./rig.js";
 
 async function listening(server) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   return server.address().port;
-}
-
-export async function freePort() {
-  const probe = createServer();
-  const port = await listening(probe);
-  await new Promise((resolve) => probe.close(resolve));
-  return port;
 }
 
 /** `received(n)` resolves when it has counted n mails. */

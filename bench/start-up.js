@@ -1,7 +1,8 @@
 // The time from spawn until tools/list is answered, and the memory at that moment.
+import { freePort } from "../test/support/ports.js";
 import { inTurns, peer, percentile, scratch } from "./rig.js";
 import { startMailroom, startServer } from "./servers.js";
-import { freePort, startSink } from "./sink.js";
+import { startSink } from "./sink.js";
 
 async function sample(start) {
   const began = performance.now();

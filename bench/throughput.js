@@ -1,8 +1,10 @@
 // Mails a second, from the call to the sink.
+
 import { createTransport } from "nodemailer";
+import { freePort } from "../test/support/ports.js";
 import { CONNECTIONS, IN_FLIGHT, inParallel, inTurns, mail, peer, percentile, scratch, timed } from "./rig.js";
 import { startMailroom, startServer } from "./servers.js";
-import { freePort, startSink } from "./sink.js";
+import { startSink } from "./sink.js";
 
 const POOL = "a bare nodemailer pool";
 

@@ -1,13 +1,15 @@
 // From one agent's send until another's email_wait returns, over HTTP, while many agents wait.
+
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { Agent, request } from "node:http";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { openMailroom } from "../dist/index.js";
+import { freePort } from "../test/support/ports.js";
 import { BODY, inTurns, percentile, scratch, start, timed } from "./rig.js";
 import { CLI, HELLO, mailroomVariables, resultOf, TIERS } from "./servers.js";
-import { freePort, startSink } from "./sink.js";
+import { startSink } from "./sink.js";
 
 const WARM_UP = 200;
 const MAILS = 1000;

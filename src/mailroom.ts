@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { createRenderer, type Renderer } from "./compose/templates/renderer.js";
 import type { Config } from "./config/config.js";
 import { makeHome } from "./config/home.js";
-import { MEGABYTE } from "./config/schema.js";
+import { MEGABYTE } from "./core/bytes.js";
 import type { Clock } from "./core/clock.js";
 import { createLog } from "./core/log.js";
 import { packageRoot } from "./core/package.js";

@@ -3,7 +3,8 @@
 import { inflateSync } from "node:zlib";
 import fs from "fs-extra";
 import { identify } from "../agents/identity.js";
-import { MEGABYTE, type Settings } from "../config/schema.js";
+import type { Settings } from "../config/schema.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { decodeText } from "../core/encoding.js";
 import { codeOf, MailroomError, messageOf } from "../core/errors.js";
 import { OWNER } from "../core/mail.js";

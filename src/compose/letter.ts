@@ -1,6 +1,8 @@
 // Composes what an entry asks for into the text, HTML and parts of one mail.
-import { MEGABYTE, type Settings } from "../config/schema.js";
+
+import type { Settings } from "../config/schema.js";
 import { formatMailbox } from "../core/address.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { MailroomError } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
 import type { Mailbox, Part } from "../core/mail.js";

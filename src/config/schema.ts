@@ -137,8 +137,6 @@ export const SECRET_SETTINGS = [
   ...RECEIVING_SECRETS,
 ] as const;
 
-export const MEGABYTE = 1024 * 1024;
-
 export function variableOf(key: string): string {
   return `MAILROOM_${key.toUpperCase()}`;
 }

@@ -1,10 +1,11 @@
 // Puts the console's guards, assets and pages together. It is loaded at the first request.
+
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
-import { MEGABYTE } from "../config/schema.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { type ErrorCode, MailroomError, toMailroomError } from "../core/errors.js";
 import { OWNER } from "../core/mail.js";
 import { packageRoot } from "../core/package.js";

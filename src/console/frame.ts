@@ -1,7 +1,8 @@
 // Serves a mail's HTML to a frame in which it can run nothing, load nothing and go nowhere.
+
 import type { Context } from "hono";
 import { attributeOf, escapeHtml, replaceTags } from "../compose/templates/html/tags.js";
-import { MEGABYTE } from "../config/schema.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { type Html, html } from "./markup.js";
 
 // With no scripts, the same origin gives the mail nothing. It lets the page measure the frame.

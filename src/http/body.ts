@@ -1,5 +1,5 @@
 // Reads a request's body, up to a limit.
-import { MEGABYTE } from "../config/schema.js";
+import { MEGABYTE } from "../core/bytes.js";
 
 /** Undefined when it is over the limit. Some excess is read and dropped, or the client would see a reset and no answer. */
 export async function readBody(request: Request, limit: number): Promise<string | undefined> {

@@ -3,7 +3,7 @@
 import { randomUUID } from "node:crypto";
 import { WebStandardStreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/webStandardStreamableHttp.js";
 import { type InitializeRequest, isInitializeRequest } from "@modelcontextprotocol/sdk/types.js";
-import { MEGABYTE } from "../config/schema.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { isObject } from "../core/json.js";
 import type { Runtime } from "../mailroom.js";
 import { requestTooLarge } from "../mcp/catalogue.js";

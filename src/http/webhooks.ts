@@ -1,8 +1,9 @@
 // Signed webhooks. Their signature is their key, so they stand before the other guards.
+
 import { type Context, Hono } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { type Webhook, webhookKeyOf } from "../config/inbound.js";
-import { MEGABYTE } from "../config/schema.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { type ErrorCode, MailroomError, toMailroomError } from "../core/errors.js";
 import type { Inbox } from "../inbox/inbox.js";
 import { inboundTooLarge } from "../inbox/ingest.js";

@@ -1,8 +1,10 @@
 // The one path by which mail from outside comes in, whatever its source.
+
 import { buffer } from "node:stream/consumers";
 import { readFrozenMail, streamMime } from "../compose/mime.js";
-import { MEGABYTE, type Settings } from "../config/schema.js";
+import type { Settings } from "../config/schema.js";
 import { matchesAny } from "../core/address.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { MailroomError } from "../core/errors.js";
 import { sha256 } from "../core/ids.js";
 import { type Mailbox, OWNER, type Part } from "../core/mail.js";

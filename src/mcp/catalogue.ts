@@ -38,7 +38,7 @@ export function publish({ name, title, description, input, output, annotations }
 }
 
 /** Some model APIs reject or strip `$ref`, `anyOf` and `propertyNames`. Outputs stay open, so that fields can be added. */
-export function portableSchema(schema: z.ZodObject, io: "input" | "output"): PortableSchema {
+function portableSchema(schema: z.ZodObject, io: "input" | "output"): PortableSchema {
   const simplify = (_key: string, node: unknown): unknown => {
     if (!isObject(node) || isObject(node.type)) return node;
     const { $schema, propertyNames, additionalProperties, anyOf, ...rest } = node;

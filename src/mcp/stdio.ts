@@ -3,7 +3,7 @@
 import { PassThrough } from "node:stream";
 import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js";
 import type { JSONRPCMessage } from "@modelcontextprotocol/sdk/types.js";
-import { MEGABYTE } from "../config/schema.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { messageOf } from "../core/errors.js";
 import type { Runtime } from "../mailroom.js";
 import { errorResult, requestTooLarge } from "./catalogue.js";

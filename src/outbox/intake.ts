@@ -2,8 +2,9 @@
 
 import type { BigIntStats } from "node:fs";
 import { basename, join } from "node:path";
-import { MEGABYTE, type Settings } from "../config/schema.js";
+import type { Settings } from "../config/schema.js";
 import { parseMailboxes } from "../core/address.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { readWhole } from "../core/durable.js";
 import { MailroomError, toMailroomError } from "../core/errors.js";
 import { newId, sha256 } from "../core/ids.js";

@@ -1,7 +1,7 @@
 // Keeps the ledger in step with the outbox folder.
 
 import { join } from "node:path";
-import { MEGABYTE } from "../config/schema.js";
+import { MEGABYTE } from "../core/bytes.js";
 import { milliseconds, SECOND } from "../core/clock.js";
 import { codeOf, messageOf } from "../core/errors.js";
 import { coalesce, inBatches, Signal } from "../core/waiting.js";

@@ -2,8 +2,8 @@
 import { sql } from "kysely";
 import type { Verdict } from "../core/mail.js";
 import { traitsOf } from "./engine.js";
-import { changeMail } from "./mails.js";
-import { prepared, preparedLookup } from "./prepared.js";
+import { changeMail, findMail } from "./mails.js";
+import { prepared } from "./prepared.js";
 import type { Db, Leg, MailRow } from "./schema.js";
 
 /** The mail that a dispatcher may take. */
@@ -99,11 +99,10 @@ export async function renewLeases(tx: Db, holder: string, until: number): Promis
     .execute();
 }
 
-const FIND = preparedLookup("mails");
-
 /** The mail as it stands, or undefined when the lease has passed to someone else. */
-export function stillLeased(db: Db, { id, lease_holder, attempts }: MailRow): Promise<MailRow | undefined> {
-  return FIND.first(db, { id, lease_holder, attempts });
+export async function stillLeased(db: Db, { id, lease_holder, attempts }: MailRow): Promise<MailRow | undefined> {
+  const mail = await findMail(db, id);
+  return mail?.lease_holder === lease_holder && mail.attempts === attempts ? mail : undefined;
 }
 
 export interface Handover {

@@ -54,6 +54,6 @@ export async function saveProfile(tx: Db, agent_id: string, change: Partial<Omit
 }
 
 export async function countSelfRegistered(db: Db): Promise<number> {
-  const rows = await profiled(db).where("profiles.registered_at", "is not", null).execute();
-  return rows.length;
+  const registered = profiled(db).clearSelect().where("profiles.registered_at", "is not", null);
+  return (await registered.select((row) => row.fn.countAll<number>().as("count")).executeTakeFirstOrThrow()).count;
 }

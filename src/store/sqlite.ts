@@ -37,6 +37,8 @@ export async function openSqlite(file: string): Promise<Engine> {
   writer.exec("pragma wal_autocheckpoint = 4000; pragma cache_size = -8000");
   await whenUnlocked(() => writer.exec(NEW_WORDS.create));
   const reader = new Database(file, { timeout: 5000 });
+  // The default is less than the index pages of one common word in a million messages, which a search steps over.
+  reader.exec("pragma cache_size = -8000");
   const tx = kyselyOn(writer);
   const queue: Write[] = [];
   let draining: Promise<void> | undefined;

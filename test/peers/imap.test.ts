@@ -5,9 +5,9 @@ import fs from "fs-extra";
 import { expect, onTestFinished, test } from "vitest";
 import { checkImap } from "../../src/inbox/sources/imap-check.js";
 import { configOf, letter, receiver } from "../inbox/sources/receiver.js";
-import { freePort } from "../support/daemon.js";
 import { startDovecot } from "../support/dovecot.js";
 import { eventually, FROM, makeHome, movableClock, note } from "../support/home.js";
+import { freePort } from "../support/ports.js";
 import { run, start } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
 

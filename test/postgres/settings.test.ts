@@ -1,7 +1,7 @@
 import { expect, inject, test } from "vitest";
 import { makeCertificates } from "../support/certificates.js";
-import { freePort } from "../support/daemon.js";
 import { inLedger, makeHome, note, open } from "../support/home.js";
+import { freePort } from "../support/ports.js";
 import { query } from "../support/postgres.js";
 import { run } from "../support/processes.js";
 import { ownServer } from "./rig.js";

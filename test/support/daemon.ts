@@ -1,7 +1,7 @@
 // What the starters of Postfix and Dovecot share: a folder, a port, and a foreground process that ends with the test.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { connect, createServer } from "node:net";
+import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import fs from "fs-extra";
@@ -19,14 +19,6 @@ export function daemonFolder(name) {
   fs.chmodSync(folder, 0o755);
   onTestFinished(() => fs.remove(folder));
   return (...parts) => join(folder, ...parts);
-}
-
-export async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
 }
 
 export function readLog(file) {

@@ -1,8 +1,10 @@
 // A real Dovecot on loopback: IMAP with STARTTLS over Maildirs, and the logins that Postfix checks.
+
 import fs from "fs-extra";
 import { ImapFlow } from "imapflow";
 import { makeCertificates } from "./certificates.js";
-import { daemonFolder, freePort, readLog, startDaemon } from "./daemon.js";
+import { daemonFolder, readLog, startDaemon } from "./daemon.js";
+import { freePort } from "./ports.js";
 
 /** Debian's `nobody` owns the mail. */
 export const MAIL_UID = 65534;

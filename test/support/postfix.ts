@@ -1,8 +1,10 @@
 // A real Postfix on loopback that insists on STARTTLS and a login, and delivers only to Dovecot's Maildirs.
+
 import { execFileSync } from "node:child_process";
 import fs from "fs-extra";
-import { daemonFolder, freePort, readLog, startDaemon } from "./daemon.js";
+import { daemonFolder, readLog, startDaemon } from "./daemon.js";
 import { MAIL_UID } from "./dovecot.js";
+import { freePort } from "./ports.js";
 
 /** Takes its users, their logins and its certificate from `dovecot`. `extra` is more of main.cf. */
 export async function startPostfix(dovecot, extra = "") {

@@ -1,14 +1,15 @@
 // A real, throwaway PostgreSQL on a free port of loopback.
+
 import { execFile, execFileSync, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
 import fs from "fs-extra";
 import pg from "pg";
+import { freePort } from "./ports.js";
 
 const DEBIAN = "/usr/lib/postgresql";
 const SHUTDOWNS = { fast: "SIGINT", immediate: "SIGQUIT" };
@@ -24,14 +25,6 @@ function account() {
   if (process.getuid?.() !== 0) return {};
   const [uid, gid] = ["-u", "-g"].map((flag) => Number(execFileSync("id", [flag, "nobody"], { encoding: "utf8" })));
   return { uid, gid };
-}
-
-async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
 }
 
 /** Runs statements on a connection of their own, and gives the last one's rows. */

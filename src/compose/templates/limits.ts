@@ -1,7 +1,6 @@
 // The errors of a render that goes past its time or its size.
+import { MEGABYTE } from "../../core/bytes.js";
 import { MailroomError } from "../../core/errors.js";
-
-export const MEGABYTE = 1024 * 1024;
 
 /** Unlike other template errors this one depends on the machine's load, so a second try may succeed. */
 export class RenderTimeout extends MailroomError {

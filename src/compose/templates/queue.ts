@@ -1,9 +1,11 @@
 // Runs render jobs in the render worker, and words what goes wrong there.
+
 import { createRequire } from "node:module";
+import { MEGABYTE } from "../../core/bytes.js";
 import { MailroomError } from "../../core/errors.js";
 import { createWorkerQueue, type WorkerFault } from "../../core/worker-queue.js";
 import type { Job, Jobs, RendererOptions, Reply } from "./jobs.js";
-import { MEGABYTE, RenderTimeout } from "./limits.js";
+import { RenderTimeout } from "./limits.js";
 
 interface Allowance {
   /** What is being rendered, as the opening words of an error. */

@@ -1,7 +1,7 @@
 // The main thread's way to templates, Markdown and derived text. All the work happens in the render worker.
+import { MEGABYTE } from "../../core/bytes.js";
 import { MailroomError, messageOf } from "../../core/errors.js";
 import type { Rendered, RendererOptions, TemplateInfo } from "./jobs.js";
-import { MEGABYTE } from "./limits.js";
 import { createRenderQueue } from "./queue.js";
 
 export type { InlineImage, Rendered, RendererOptions, TemplateInfo } from "./jobs.js";

@@ -1,6 +1,7 @@
 // Messages and folders as the agent mail API shapes them.
+
 import * as z from "zod";
-import { MEGABYTE } from "../../config/schema.js";
+import { MEGABYTE } from "../../core/bytes.js";
 import { cursorOf, positionOf } from "../../core/page.js";
 import {
   type Message,

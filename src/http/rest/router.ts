@@ -1,7 +1,8 @@
 // Serves the REST routes: reads a request, runs its route, and gives each failure its HTTP status.
+
 import { Hono } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
-import { MEGABYTE } from "../../config/schema.js";
+import { MEGABYTE } from "../../core/bytes.js";
 import { type ErrorCode, MailroomError } from "../../core/errors.js";
 import { readInput } from "../../core/input.js";
 import { parseJson } from "../../core/json.js";

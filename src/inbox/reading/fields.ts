@@ -1,6 +1,7 @@
 // Splits a header block into fields (RFC 5322 section 2.2), and reads their comments and parameters.
+import { MEGABYTE } from "../../core/bytes.js";
 import type { Findings } from "./findings.js";
-import { LIMITS, MEGABYTE } from "./limits.js";
+import { LIMITS } from "./limits.js";
 
 /** Strings here hold one byte to a character, since a header's charset is known only later. */
 export interface Field {

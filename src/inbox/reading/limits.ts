@@ -1,6 +1,5 @@
 // The bounds on what one mail or attachment may cost. docs/reading.md lists them.
-
-export const MEGABYTE = 1024 * 1024;
+import { MEGABYTE } from "../../core/bytes.js";
 
 export const LIMITS = {
   seconds: 10,

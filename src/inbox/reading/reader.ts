@@ -1,7 +1,8 @@
 // The main thread's way to the contents of received mail. The work happens in the read worker.
+import { MEGABYTE } from "../../core/bytes.js";
 import { messageOf } from "../../core/errors.js";
 import { createWorkerQueue, WorkerFault } from "../../core/worker-queue.js";
-import { LIMITS, MEGABYTE } from "./limits.js";
+import { LIMITS } from "./limits.js";
 import type { Attachment, Job, ReadAttachment, ReadMail } from "./types.js";
 
 export type { Attachment, ReadAttachment, ReadMail, ReadPart, Report, ReportedRecipient } from "./types.js";

@@ -1,5 +1,7 @@
 // Reads within the size limit, and keeps the headers of a mail that is over it.
-import { MEGABYTE, type Settings } from "../../config/schema.js";
+
+import type { Settings } from "../../config/schema.js";
+import { MEGABYTE } from "../../core/bytes.js";
 import { inboundTooLarge } from "../ingest.js";
 
 const MOST_HEADER_BYTES = 256 * 1024;

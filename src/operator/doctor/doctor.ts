@@ -1,4 +1,5 @@
 // Checks a home from its settings to its servers. It opens the ledger for reading only, and sends nothing.
+
 import { constants } from "node:fs";
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
@@ -6,7 +7,7 @@ import type { Config, ConfigOptions } from "../../config/config.js";
 import type { Database } from "../../config/database.js";
 import type { Home } from "../../config/home.js";
 import { relayKey } from "../../config/relay.js";
-import { MEGABYTE } from "../../config/schema.js";
+import { MEGABYTE } from "../../core/bytes.js";
 import { MINUTE, SECOND } from "../../core/clock.js";
 import { codeOf, MailroomError, messageOf } from "../../core/errors.js";
 import { rendererFor } from "../../mailroom.js";

@@ -1,4 +1,5 @@
 // Renders Liquid, with every value escaped and every include taken from templates/.
+
 import {
   Context,
   Drop,
@@ -17,8 +18,8 @@ import {
   toValueSync,
   Value,
 } from "liquidjs";
+import { MEGABYTE } from "../../../core/bytes.js";
 import { MailroomError, messageOf, quote } from "../../../core/errors.js";
-import { MEGABYTE } from "../limits.js";
 import { faultAt, type Source } from "../source.js";
 import { blankWarning, includeProblem, type Render } from "./engine.js";
 import { watchFilterArguments, watchForBlanks } from "./liquid-blanks.js";

@@ -1,8 +1,10 @@
 // Opens the XML files inside an Office document, within a bound on what they may unpack to.
+
 import { unzipSync } from "fflate";
 import { Parser } from "htmlparser2";
+import { MEGABYTE } from "../../../core/bytes.js";
 import { decodeBytes } from "../charset.js";
-import { LIMITS, MEGABYTE } from "../limits.js";
+import { LIMITS } from "../limits.js";
 import { Unreadable } from "./unreadable.js";
 
 /** Names lose their prefixes, which each document chooses for itself. */
