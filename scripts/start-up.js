@@ -54,7 +54,7 @@ export const withoutUnusedParts = {
 export const requiring = {
   name: "requiring",
   setup(build) {
-    build.onResolve({ filter: /^(libsql|libsql\/promise|node:(fs|process|util|crypto))$/ }, ({ path, kind }) =>
+    build.onResolve({ filter: /^(libsql|node:(fs|process|util|crypto))$/ }, ({ path, kind }) =>
       kind === "require-call" ? { path, external: true } : { path, namespace: "required" },
     );
     build.onLoad({ filter: /./, namespace: "required" }, ({ path }) => ({

@@ -2,7 +2,7 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "libsql";
-import PromisingDatabase from "libsql/promise";
+import type PromisingDatabase from "libsql/promise";
 import { codeOf } from "../core/errors.js";
 import { closedError } from "./driver.js";
 import type { Engine } from "./engine.js";
@@ -23,6 +23,8 @@ export const SQLITE_TYPES: ColumnTypes = {
 const LOCK_PATIENCE_MS = 30_000;
 const MOST_WRITES_PER_COMMIT = 256;
 const MOST_GATHERING_TURNS = 16;
+
+let promising: typeof PromisingDatabase | undefined;
 
 interface Write {
   change(tx: Db): Promise<unknown>;
@@ -119,8 +121,9 @@ async function whenUnlocked(action: () => void): Promise<void> {
 
 /**
  * Indexing, writing the log, syncing it and checkpoints then hold up no call. Only libsql's other class has a method for it,
- * which works on this one's handle too; so libsql's version is pinned.
+ * which works on this one's handle too; so libsql's version is pinned. That class loads slowly, so a start does not wait for it.
  */
-function offThread(writer: Database.Database, statements: string): Promise<void> {
-  return PromisingDatabase.prototype.exec.call(writer, statements);
+async function offThread(writer: Database.Database, statements: string): Promise<void> {
+  promising ??= (await import("libsql/promise")).default;
+  return promising.prototype.exec.call(writer, statements);
 }
