@@ -4,13 +4,13 @@ import { backlog } from "./backlog.js";
 import { largeHome } from "./large-home.js";
 import { attachments, digest, idle } from "./loads.js";
 import { startUp } from "./start-up.js";
-import { distantServer, throughput } from "./throughput.js";
+import { distantServer, onPostgres, throughput } from "./throughput.js";
 import { waiting } from "./waiting.js";
 
 // The backlog is last because it deletes many files, which slows the making of others for minutes.
 const MEASURES = {
   ...{ throughput, "start-up": startUp, "large-home": largeHome, waiting },
-  ...{ delay: distantServer, idle, digest, attachments, backlog },
+  ...{ delay: distantServer, postgres: onPostgres, idle, digest, attachments, backlog },
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(MEASURES);

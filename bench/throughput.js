@@ -2,14 +2,15 @@
 
 import { createTransport } from "nodemailer";
 import { freePort } from "../test/support/ports.js";
+import { startPostgres } from "../test/support/postgres.js";
 import { CONNECTIONS, IN_FLIGHT, inParallel, inTurns, mail, peer, percentile, scratch, timed } from "./rig.js";
 import { startMailroom, startServer } from "./servers.js";
 import { startSink } from "./sink.js";
 
 const POOL = "a bare nodemailer pool";
 
-async function mailroom(port) {
-  const server = await startMailroom(scratch(), port);
+async function mailroom(port, variables) {
+  const server = await startMailroom(scratch(), port, variables);
   return { ...server, send: (n) => server.call("email_enqueue", mail(n)) };
 }
 
@@ -71,4 +72,15 @@ export async function throughput() {
 export async function distantServer() {
   const [ours, theirs] = [await rateOf(mailroom, 1000, 30), await rateOf(barePool, 1000, 30)];
   return [{ measure: "Mails a second, with 30 ms of delay", ours, theirs, beside: POOL }];
+}
+
+export async function onPostgres() {
+  const server = await startPostgres();
+  try {
+    const ours = await rateOf((port) => mailroom(port, { MAILROOM_DATABASE_URL: server.url }), 5000);
+    const theirs = await rateOf(mailroom, 5000);
+    return [{ measure: "Mails a second, with PostgreSQL on this machine", ours, theirs, beside: "SQLite" }];
+  } finally {
+    await server.remove();
+  }
 }

@@ -24,9 +24,7 @@ export function createWatcher(root: string, onChange: (path?: string) => void) {
     const path = folder ? `${folder}/${name}` : name;
     if (!name || !path) return onChange();
     if (!isInQueue(path)) return;
-    // A folder's own end is told under its own name.
-    const mayBeFolder = !isEntryPath(path) || join(root, folder).endsWith(name);
-    if (watchers.has(path) || (mayBeFolder && !statOf(folder))) {
+    if (watchers.has(path) || (!isEntryPath(path) && !statOf(folder))) {
       drop(watchers.has(path) ? path : folder);
       onChange();
     } else if (isEntryPath(path)) onChange(path);

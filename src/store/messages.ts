@@ -6,7 +6,7 @@ import type { MessageRow } from "./mailbox-schema.js";
 import { prepared } from "./prepared.js";
 import type { Db, Tables } from "./schema.js";
 import { withoutAlias } from "./threads.js";
-import { indexWords, matchesWords } from "./words.js";
+import { holdsText, indexWords, matchesWords } from "./words.js";
 
 /** An agent's id, or undefined for the operator, who sees all. */
 export type Viewer = string | undefined;
@@ -199,22 +199,15 @@ export interface MessageFilter {
 
 /** For a query that has `messages` and `mailbox` in it. */
 export function matching(filter: MessageFilter) {
-  const like = (text: string) =>
-    `%${text
-      .trim()
-      .toLowerCase()
-      .replace(/[\\%_]/g, "\\$&")}%`;
   const isWhole = (text: string) => /^[^@]+@[^@]+$/.test(text);
-  const [from, to] = [filter.from, filter.to].map((text) => text?.match(/<([^<>]+)>/)?.[1] ?? text);
+  const [from, to] = [filter.from, filter.to].map((text) =>
+    (text?.match(/<([^<>]+)>/)?.[1] ?? text)?.trim().toLowerCase(),
+  );
   const { threadId, query, after, before, hasAttachments, starred } = filter;
   const conditions = [
     sql`1 = 1`,
-    from &&
-      (isWhole(from)
-        ? sql`lower(messages.from_address) = ${from.trim().toLowerCase()}`
-        : sql`lower(messages.from_address) like ${like(from)} escape '\\'`),
-    to &&
-      sql`lower(messages.to_addresses || messages.cc_addresses) like ${like(isWhole(to) ? `"${to.trim()}"` : to)} escape '\\'`,
+    from && (isWhole(from) ? sql`lower(messages.from_address) = ${from}` : holdsText("messages.from_address", from)),
+    to && holdsText(sql`messages.to_addresses || messages.cc_addresses`, isWhole(to) ? `"${to}"` : to),
     threadId && sql`messages.thread_id = ${threadId}`,
     query?.trim() && (matchesWords(query) ?? sql`1 = 0`),
     after !== undefined && sql`messages.sent_at >= ${after}`,

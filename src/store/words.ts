@@ -137,7 +137,7 @@ function inPostgres(terms: Term[]) {
 }
 
 /** Without the index: the column has this text anywhere in it. Only ASCII letters may differ in case. */
-export function holdsText(column: string, text: string) {
+export function holdsText(column: string | Expression<string>, text: string) {
   const pattern = `%${text.replace(/[A-Z]/g, (letter) => letter.toLowerCase()).replace(/[\\%_]/g, "\\$&")}%`;
-  return sql<boolean>`lower(${sql.ref(column)}) like ${pattern} escape '\\'`;
+  return sql<boolean>`lower(${typeof column === "string" ? sql.ref(column) : column}) like ${pattern} escape '\\'`;
 }
