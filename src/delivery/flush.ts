@@ -59,7 +59,7 @@ export async function flushOutbox(outbox: Outbox, dispatcher: Dispatcher, order:
       if (finding.unfinished)
         leftBehind.set(path, `outbox/${path} does not parse yet. It fails once it has been still for 5 seconds.`);
       if (finding.fault) leftBehind.set(path, finding.fault);
-    })
+    }, order.timeoutMs / 4)
     .catch((error) => {
       scanFault = error;
     })

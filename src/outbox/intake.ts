@@ -39,8 +39,8 @@ export interface Finding {
   againMs?: number;
   /** It does not parse yet, and may still be being written. */
   unfinished?: boolean;
-  /** Its name still belongs to a finished entry, or it changed while it was read. */
-  busy?: boolean;
+  /** It or its row changed while it was read, or its name is still `heldBy` an entry whose receipt is unfinished. */
+  busy?: { heldBy?: string };
   refusal?: string;
   warnings?: string[];
   /** Why it could not be read or recorded. It stays where it is. */
@@ -69,7 +69,7 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
   const folder = config.home.outbox;
   const signature = signatureOf(stats) ?? "";
   const known = await findFile(store.db, "path", path);
-  if (known && known.close_at !== null) return { againMs: 100, busy: true };
+  if (known && known.close_at !== null) return { againMs: 100, busy: { heldBy: known.entry_id } };
   if (known?.signature === signature) return {};
   const bytes =
     stats.size > config.settings.max_request_mb * MEGABYTE
@@ -92,7 +92,7 @@ export async function examineFile(outbox: Outbox, { path, stats }: Sighting): Pr
         current?.token === known?.token && current?.close_at === known?.close_at && current?.hash === known?.hash;
       return same && signatureOf(statIfPresent(join(folder, path))) === signature
         ? record(tx)
-        : { againMs: 20, busy: true };
+        : { againMs: 20, busy: {} };
     };
   const follow = (row: FileRow) =>
     whileUnchanged(async (tx) => {

@@ -2,7 +2,7 @@
 
 import { dirname, join } from "node:path";
 import fs from "fs-extra";
-import { isoTime } from "../core/clock.js";
+import { isoTime, SECOND } from "../core/clock.js";
 import { createFile, directly, ignoring, linkIfFree, replaceFile, rewriteSynced, syncFolder } from "../core/durable.js";
 import { codeOf, messageOf } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
@@ -11,6 +11,7 @@ import { findEntry, recordReceipt } from "../store/entries.js";
 import { changeFile, claimFinishedFiles, forgetFile, hasFinishedFiles } from "../store/files.js";
 import { getMail, recipientsOf } from "../store/mails.js";
 import type { EntryRow, FileRow, MailRow } from "../store/schema.js";
+import type { Store } from "../store/store.js";
 import { prettyJson } from "./entry-file.js";
 import { statIfPresent, workFileOf } from "./folder.js";
 import { isNested, OUTCOME_KEYS, parseEntryFile, withoutKeys } from "./formats.js";
@@ -20,13 +21,26 @@ import { type Taken, takeFile } from "./take-file.js";
 /** Beside a file that failed before it became a mail, whose own bytes are kept as they were. */
 export const CAUSE_SUFFIX = ".error.txt";
 
+const PATIENCE_MS = 3 * SECOND;
+
+/** The files that this process is putting away. The ledger forgets each a moment before it is deleted. */
+const underWay = new WeakMap<Store, Set<FileRow>>();
+
+function underWayIn(store: Store): Set<FileRow> {
+  const files = underWay.get(store) ?? new Set();
+  underWay.set(store, files);
+  return files;
+}
+
 export async function fileReceipts(outbox: Outbox): Promise<void> {
   const { store, clock, log } = outbox;
   for (;;) {
     // A short lease on mail must not let a second process in while this one still moves files.
     const files = await store.write((tx) => claimFinishedFiles(tx, clock.now(), Math.max(leaseMs(outbox), 5000)));
     if (files.length === 0) return;
+    for (const file of files) underWayIn(store).add(file);
     const results = await Promise.allSettled(files.map((file) => putAway(outbox, file)));
+    for (const file of files) underWayIn(store).delete(file);
     store.announce();
     const failure = results.find((result) => result.status === "rejected");
     if (failure)
@@ -35,13 +49,14 @@ export async function fileReceipts(outbox: Outbox): Promise<void> {
 }
 
 /** Waits a little, too, for receipts that another process is writing. */
-export async function settleReceipts(outbox: Outbox, entryIds?: string[]): Promise<void> {
+export async function settleReceipts(outbox: Outbox, entryIds?: string[], patienceMs = PATIENCE_MS): Promise<void> {
   const { store, config } = outbox;
-  if (config.settings.read_only || !(await hasFinishedFiles(store.db, entryIds))) return;
-  const settled = async () => !(await hasFinishedFiles(store.db, entryIds));
+  const isMeant = ({ entry_id }: FileRow) => entryIds?.includes(entry_id) ?? true;
+  const settled = async () => !(await hasFinishedFiles(store.db, entryIds)) && ![...underWayIn(store)].some(isMeant);
+  if (config.settings.read_only || (await settled())) return;
   // The outcome is in the ledger already, so a fault here is no reason to fail the caller.
   await fileReceipts(outbox).catch((error) => outbox.log.warn({}, `Receipts are delayed: ${messageOf(error)}`));
-  await store.changes.until(settled, 3000);
+  await store.changes.until(settled, Math.min(patienceMs, PATIENCE_MS));
 }
 
 /**

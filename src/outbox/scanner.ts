@@ -199,30 +199,40 @@ export function createScanner(outbox: Outbox) {
     for (const observer of observers) observer(finding, path);
   }
 
+  /**
+   * Resolves when all that the folder held at the call has been looked at. A busy file gets further looks, and each
+   * begins with an empty finding. They wait for other processes for `patienceMs` in all.
+   */
+  async function scan(observer?: (finding: Finding, path: string) => void, patienceMs = 3 * SECOND): Promise<void> {
+    const busy = new Map<string, string | undefined>();
+    const observe = (finding: Finding, path: string) => {
+      if (finding.busy) busy.set(path, finding.busy.heldBy);
+      observer?.(finding, path);
+    };
+    observers.add(observe);
+    try {
+      wantsAll = true;
+      await run();
+      const deadline = performance.now() + patienceMs;
+      for (let round = 0; round < LOOKS_AT_BUSY_FILE && busy.size > 0 && !stopped; round++) {
+        const holders = [...busy.values()].filter((id) => id !== undefined);
+        await settleReceipts(outbox, holders, deadline - performance.now());
+        for (const path of busy.keys()) {
+          wanted.add(path);
+          observer?.({}, path);
+        }
+        busy.clear();
+        await run();
+      }
+    } finally {
+      observers.delete(observe);
+    }
+  }
+
   return {
     lookAgain,
     afterRescan,
-    /** Resolves when all that the folder held at the call has been looked at. */
-    async scan(observer?: (finding: Finding, path: string) => void): Promise<void> {
-      const busy = new Set<string>();
-      const observe = (finding: Finding, path: string) => {
-        if (finding.busy) busy.add(path);
-        observer?.(finding, path);
-      };
-      observers.add(observe);
-      try {
-        wantsAll = true;
-        await run();
-        for (let round = 0; round < LOOKS_AT_BUSY_FILE && busy.size > 0 && !stopped; round++) {
-          await settleReceipts(outbox);
-          for (const path of busy) wanted.add(path);
-          busy.clear();
-          await run();
-        }
-      } finally {
-        observers.delete(observe);
-      }
-    },
+    scan,
     watch(): void {
       watching = true;
       lookAgain();

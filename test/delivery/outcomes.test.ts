@@ -199,10 +199,12 @@ describe("order and pace", () => {
     const { home, smtp, clock, mailroom } = await setUp({ rate_per_minute: 0.1, dispatch: "manual" });
     const other = await open(home, { smtp_url: smtp.url, rate_per_minute: 0.1, dispatch: "manual" }, { clock });
     for (let n = 0; n < 3; n++) await mailroom.enqueue(note());
-    for (const count of [1, 2]) {
+    const flushBoth = async () => {
       const results = await Promise.all([mailroom, other].map((one) => one.flush({ timeout_seconds: 1.5 })));
-      expect(results.map(({ timed_out }) => timed_out)).toEqual([true, true]);
-      await eventually(() => smtp.received).toHaveLength(count);
+      return [results.map(({ timed_out }) => timed_out), smtp.received.length];
+    };
+    for (const count of [1, 2]) {
+      await eventually(flushBoth).toEqual([[true, true], count]);
       clock.skip(600);
     }
   });

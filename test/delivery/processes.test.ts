@@ -139,11 +139,11 @@ test("a process that lost its lease while suspended cannot complete the mail", a
 test("a live process keeps its lease through a slow attempt", async () => {
   const { pass, hooks } = gate();
   const [home, smtp] = [makeHome(), await startSmtp({ hooks })];
-  const settings = { smtp_url: smtp.url, lease_seconds: 1.5 };
+  const settings = { smtp_url: smtp.url, lease_seconds: 4 };
   const [holder, other] = [await open(home, settings), await open(home, { ...settings, dispatch: "manual" })];
   const { id } = await holder.enqueue(note());
   await eventually(() => smtp.received).toHaveLength(1);
-  expect(await other.flush({ timeout_seconds: 3.5 })).toMatchObject({ timed_out: true, counts: { sending: 1 } });
+  expect(await other.flush({ timeout_seconds: 9 })).toMatchObject({ timed_out: true, counts: { sending: 1 } });
   pass();
   expect(await holder.waitFor(id, 20)).toMatchObject({ status: "sent", attempts: 1 });
 });

@@ -51,7 +51,7 @@ test("a server that hangs does not keep an orphan alive, and the mail stays safe
 
 test("stdout carries JSON-RPC only, whatever is logged or printed", async () => {
   const home = makeHome();
-  home.write("banner.cjs", 'process.once("beforeExit", () => {}); setTimeout(() => console.log("A banner"), 1500);');
+  home.write("banner.cjs", 'process.on("SIGUSR2", () => console.log("A banner"));');
   home.drop("bad.json", { to: "nobody" });
   const { child, output, exited } = start(
     home,
@@ -60,6 +60,8 @@ test("stdout carries JSON-RPC only, whatever is logged or printed", async () => 
     { NODE_OPTIONS: `--require ${home.path("banner.cjs")}` },
   );
   child.stdin.write(`not json\n${script(note())}`);
+  await eventually(() => output.stdout).toContain("jsonrpc");
+  child.kill("SIGUSR2");
   await eventually(() => output.stderr).toMatch(/(?=.*A banner)(?=.*bad\.json)(?=.*MAILROOM_SMPT_URL)/s);
   child.stdin.end();
   expect(

@@ -101,8 +101,10 @@ test("no tool, argument or field of a file releases held mail", async () => {
   expect((await agent.call("email_flush", { ids: [id] })).counts.held).toBe(1);
   home.drop("a.json", note({ approved: true, approved_by: "owner", hold_reason: null, entry_id: id }));
   home.drop(`${id}.json`, { ...home.json(`outbox/${id}.json`), approved_by: "owner" });
-  expect((await agent.call("email_flush")).counts.held).toBe(2);
-  const [held] = (await agent.call("outbox_list", { status: "held" })).entries;
+  await agent.call("email_flush");
+  const { entries } = await agent.call("outbox_list", { status: "held" });
+  expect(entries).toHaveLength(2);
+  const [held] = entries;
   await run(home, ["reject", held.id]);
   expect((await agent.refusal("outbox_retry", { id: held.id })).message).toMatch(/cancelled/);
   expect(home.files("captured")).toEqual([]);

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import fs from "fs-extra";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { rewriteSynced } from "../../src/core/durable.js";
@@ -39,17 +40,43 @@ test("a receipt that was stopped after the entry's file was written over is fini
   expect(receipt()).toMatchObject(WHOLE);
 });
 
-test("a flush sends a file whose name still belongs to a mail with an unfinished receipt", async () => {
+/** A new file under the name of a mail whose receipt another process has claimed for this long. */
+async function nameHeldFor(milliseconds) {
   const { home, mailroom, name } = await enqueued();
   fs.removeSync(home.path("outbox/sent"));
   home.write("outbox/sent", "in the way");
   await mailroom.flush();
   await mailroom.close();
   fs.removeSync(home.path("outbox/sent"));
-  await inLedger(home, `update outbox_files set close_at = ${Date.now() + 1500}`);
+  await inLedger(home, `update outbox_files set close_at = ${Date.now() + milliseconds}`);
   home.drop(name, note({ subject: "Second" }));
-  const { entries } = await (await open(home, { dispatch: "manual" })).flush();
-  expect(entries).toMatchObject([{ subject: "Second", status: "captured" }]);
+  return { home, name, mailroom: await open(home, { dispatch: "manual" }) };
+}
+
+test("a flush sends a file whose name still belongs to a mail with an unfinished receipt", async () => {
+  const { mailroom } = await nameHeldFor(1500);
+  expect(await mailroom.flush()).toMatchObject({ entries: [{ subject: "Second", status: "captured" }], warnings: [] });
+});
+
+test("a flush tells of a file whose name stays held, and sends the other mail", async () => {
+  const { home, name, mailroom } = await nameHeldFor(600_000);
+  home.drop("other.json", note({ subject: "Other" }));
+  expect(await mailroom.flush({ timeout_seconds: 5 })).toMatchObject({
+    entries: [{ subject: "Other", status: "captured" }],
+    warnings: [expect.stringContaining(name)],
+  });
+});
+
+test("a flush returns only once the dispatcher has deleted the sent file", async () => {
+  const home = makeHome();
+  const mailroom = await open(home);
+  const unlink = fs.unlink;
+  const slow = vi.spyOn(fs, "unlink").mockImplementation((path) => sleep(500).then(() => unlink(path)));
+  onTestFinished(() => slow.mockRestore());
+  home.drop("a.json", note());
+  await eventually(() => slow.mock.calls).toHaveLength(1);
+  await mailroom.flush();
+  expect(home.files("outbox")).toEqual([]);
 });
 
 test("a file that could not be written over has its former bytes", async () => {

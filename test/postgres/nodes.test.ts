@@ -133,7 +133,7 @@ test("a digest waits for a node that has its template", async () => {
   });
   await first.close();
   const second = await open(lacking, MANUAL);
-  await second.flush({ timeout_seconds: 2 });
+  await second.flush();
   expect(await second.show(id)).toMatchObject({ status: "pending", reason: expect.stringContaining('template "own"') });
   await (await open(having, MANUAL)).flush({ ids: [id] });
   expect(await statuses(second)).toEqual(["captured"]);

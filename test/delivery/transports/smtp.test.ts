@@ -2,6 +2,7 @@ import { createServer } from "node:http";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { makeCertificates } from "../../support/certificates.js";
 import { eventually, FROM, makeHome, movableClock, note, open, send } from "../../support/home.js";
+import { freePort } from "../../support/ports.js";
 import { reply, startSmtp } from "../../support/smtp.js";
 
 const LOGIN = { smtp_user: "user", smtp_password: "right-password" };
@@ -81,7 +82,7 @@ describe("a fault of the transport", () => {
   });
 
   test("a server that is down costs no attempt, and sending resumes by itself", async () => {
-    const down = await startSmtp();
+    const down = await startSmtp({ port: await freePort() });
     await down.stop();
     const mailroom = await open(makeHome(), { smtp_url: down.url, retry_base_seconds: 0.05 });
     const { id } = await mailroom.enqueue(note());
@@ -92,7 +93,7 @@ describe("a fault of the transport", () => {
   });
 
   test("a flush tries a server that was down at once, however long the outage", async () => {
-    const [down, clock] = [await startSmtp(), movableClock()];
+    const [down, clock] = [await startSmtp({ port: await freePort() }), movableClock()];
     await down.stop();
     const mailroom = await open(makeHome(), { smtp_url: down.url, dispatch: "manual" }, { clock });
     await send(mailroom);
