@@ -1,7 +1,9 @@
 // esbuild plugins that shorten the time from spawn to the first answer.
-import { rm } from "node:fs/promises";
+
+import { readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { parse } from "acorn";
 
 /**
  * esbuild makes a chunk for each set of lazy modules that share code, and a start would read some eighty files.
@@ -40,10 +42,26 @@ const REPLACEMENTS = [
   ],
 ];
 
+/** The SDK builds a zod schema for every message of the protocol. Marked so, those that no code names are left out. */
+function withPureConstants(code) {
+  const { body } = parse(code, { ecmaVersion: "latest", sourceType: "module" });
+  return body
+    .flatMap((statement) => (statement.declaration ?? statement).declarations ?? [])
+    .filter(({ init }) => init?.type === "CallExpression")
+    .reduceRight(
+      (rest, { init: { start, end } }) =>
+        `${rest.slice(0, start)}/* @__PURE__ */ (() => ${rest.slice(start, end)})()${rest.slice(end)}`,
+      code,
+    );
+}
+
 export const withoutUnusedParts = {
   name: "without-unused-parts",
   setup(build) {
     for (const [filter, contents] of REPLACEMENTS) build.onLoad({ filter }, () => ({ contents }));
+    build.onLoad({ filter: /sdk[\\/]dist[\\/]esm[\\/]types\.js$/ }, async ({ path }) => ({
+      contents: withPureConstants(await readFile(path, "utf8")),
+    }));
   },
 };
 

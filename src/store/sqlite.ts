@@ -120,8 +120,8 @@ async function whenUnlocked(action: () => void): Promise<void> {
 }
 
 /**
- * Indexing, writing the log, syncing it and checkpoints then hold up no call. Only libsql's other class has a method for it,
- * which works on this one's handle too; so libsql's version is pinned. That class loads slowly, so a start does not wait for it.
+ * Indexing, writing the log, syncing it and checkpoints then hold up no call. Only libsql's other class has a method
+ * for it, which works on this one's handle too; so libsql's version is pinned. That class would slow the start.
  */
 async function offThread(writer: Database.Database, statements: string): Promise<void> {
   promising ??= (await import("libsql/promise")).default;
