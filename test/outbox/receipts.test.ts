@@ -67,7 +67,7 @@ test("a flush tells of a file whose name stays held, and sends the other mail", 
   });
 });
 
-test("a flush returns only once the dispatcher has deleted the sent file", async () => {
+test("a wait for an entry ends only once the dispatcher has deleted its file", async () => {
   const home = makeHome();
   const mailroom = await open(home);
   const unlink = fs.unlink;
@@ -75,7 +75,7 @@ test("a flush returns only once the dispatcher has deleted the sent file", async
   onTestFinished(() => slow.mockRestore());
   home.drop("a.json", note());
   await eventually(() => slow.mock.calls).toHaveLength(1);
-  await mailroom.flush();
+  await mailroom.waitFor((await mailroom.list()).entries[0].id, 20);
   expect(home.files("outbox")).toEqual([]);
 });
 
