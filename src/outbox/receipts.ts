@@ -21,7 +21,8 @@ import { type Taken, takeFile } from "./take-file.js";
 /** Beside a file that failed before it became a mail, whose own bytes are kept as they were. */
 export const CAUSE_SUFFIX = ".error.txt";
 
-const PATIENCE_MS = 3 * SECOND;
+/** The longest wait for a receipt that another process has claimed. */
+export const PATIENCE_MS = 3 * SECOND;
 
 /** The files that this process is putting away. The ledger forgets each a moment before it is deleted. */
 const underWay = new WeakMap<Store, Set<FileRow>>();

@@ -10,7 +10,7 @@ import { hasRelayHere } from "../store/relays.js";
 import { signatureOf, statIfPresent } from "./folder.js";
 import { examineAbsence, examineFile, type Finding, type Recording, type Sighting } from "./intake.js";
 import type { Outbox } from "./outbox.js";
-import { settleReceipts } from "./receipts.js";
+import { PATIENCE_MS, settleReceipts } from "./receipts.js";
 import { type Arrival, arrivalOf, inCreationOrder, walkOutbox } from "./walk.js";
 import { createWatcher } from "./watcher.js";
 
@@ -203,7 +203,7 @@ export function createScanner(outbox: Outbox) {
    * Resolves when all that the folder held at the call has been looked at. A busy file gets further looks, and each
    * begins with an empty finding. They wait for other processes for `patienceMs` in all.
    */
-  async function scan(observer?: (finding: Finding, path: string) => void, patienceMs = 3 * SECOND): Promise<void> {
+  async function scan(observer?: (finding: Finding, path: string) => void, patienceMs = PATIENCE_MS): Promise<void> {
     const busy = new Map<string, string | undefined>();
     const observe = (finding: Finding, path: string) => {
       if (finding.busy) busy.set(path, finding.busy.heldBy);

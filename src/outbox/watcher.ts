@@ -24,11 +24,11 @@ export function createWatcher(root: string, onChange: (path?: string) => void) {
     const path = folder ? `${folder}/${name}` : name;
     if (!name || !path) return onChange();
     if (!isInQueue(path)) return;
-    if (watchers.has(path) || (!isEntryPath(path) && !statOf(folder))) {
+    if (isEntryPath(path) && !watchers.has(path)) onChange(path);
+    else if (watchers.has(path) || !statOf(folder)) {
       drop(watchers.has(path) ? path : folder);
       onChange();
-    } else if (isEntryPath(path)) onChange(path);
-    else if (statOf(path)?.isDirectory()) onChange();
+    } else if (statOf(path)?.isDirectory()) onChange();
   };
 
   return {
