@@ -51,8 +51,6 @@ export async function attemptMail(
     report = await line.send({ mail, frozen, addresses, handOver, mime: () => streamMime(store, frozen) });
   } catch (error) {
     report = { verdicts: provisional ?? verdictsFor(addresses, "deferred", messageOf(error)) };
-  } finally {
-    line.release();
   }
 
   const verdicts = tidy(report.verdicts);
@@ -67,22 +65,28 @@ export async function attemptMail(
     return undefined;
   };
   // The server's answer exists only here, so it is kept for as long as the ledger refuses it.
-  for (;;) {
-    try {
-      const recording = store.write(record);
-      if (verdicts.every(({ result }) => result === "accepted" || result === "captured") && !report.providerId)
-        onDone();
-      const ruling = await recording;
-      const status = ruling ? statusOf(ruling.recipients) : "no longer ours";
-      const level = status === "sent" || status === "captured" || status === "pending" ? "info" : "warn";
-      log[level]({ message_id, attempt: mail.attempts, status, verdicts }, `${message_id} is ${status}.`);
-      break;
-    } catch (error) {
-      log.error({ message_id, verdicts }, `The result for ${message_id} cannot be recorded yet: ${messageOf(error)}`);
-      if (abandon.aborted) return;
-      await sleep(SECOND);
+  const keepRecording = async () => {
+    for (;;) {
+      try {
+        const ruling = await store.write(record);
+        const status = ruling ? statusOf(ruling.recipients) : "no longer ours";
+        const level = status === "sent" || status === "captured" || status === "pending" ? "info" : "warn";
+        log[level]({ message_id, attempt: mail.attempts, status, verdicts }, `${message_id} is ${status}.`);
+        return true;
+      } catch (error) {
+        log.error({ message_id, verdicts }, `The result for ${message_id} cannot be recorded yet: ${messageOf(error)}`);
+        if (abandon.aborted) return false;
+        await sleep(SECOND);
+      }
     }
-  }
+  };
+  const recording = keepRecording();
+  const isClean = verdicts.every(({ result }) => result === "accepted" || result === "captured") && !report.providerId;
+  // Its own lane takes the connection back after a clean attempt. No other may use it while this result is unrecorded.
+  if (!isClean) await recording;
+  line.release();
+  if (isClean) onDone();
+  if (!(await recording)) return;
   store.announce();
 
   try {

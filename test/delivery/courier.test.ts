@@ -44,3 +44,32 @@ test("a connection sends no more while the ledger refuses its last result", asyn
   await eventually(states).toEqual(["sent 1", "sent 1", "sent 1"]);
   expect([receivedAtRefusals, smtp.received.length]).toEqual([[1, 1], 3]);
 });
+
+test("no other mail takes a connection whose partly refused mail is unrecorded", async () => {
+  const connections = [];
+  const onMailFrom = (_sender, { id }, done) => done(void connections.push(id));
+  const [home, smtp] = [makeHome(), await startSmtp({ onMailFrom })];
+  const settings = { from: FROM, smtp_url: smtp.url, smtp_connections: 2, ...home.ledger };
+  const runtime = await openRuntime(loadConfig({ home: home.root, env: {}, settings }));
+  onTestFinished(() => runtime.close());
+  const { store } = runtime.services;
+  const { write } = store;
+  let refusals = 0;
+  const refusing = (change) => async (tx) => {
+    const result = await change(tx);
+    if (result?.recipients?.length !== 2 || smtp.received.length > 1) return result;
+    refusals++;
+    throw new Error("The disk is full.");
+  };
+  store.write = (change, options) => write(refusing(change), options);
+  await runtime.start();
+  const observer = await open(home, { ...settings, dispatch: "manual" });
+  await observer.enqueue(note({ to: ["a@x.test", "refuse@x.test"] }));
+  await eventually(() => refusals).toBeGreaterThan(0);
+  await observer.enqueue(note());
+  await eventually(async () => (await observer.list()).entries.map(({ status }) => status)).toEqual([
+    "sent",
+    "partial",
+  ]);
+  expect(new Set(connections).size).toBe(2);
+});
