@@ -2,7 +2,7 @@
 import { adjustReputation, isHardBounce } from "../agents/reputation.js";
 import { causeOf, isOutside, pendingAddresses, type Verdict } from "../core/mail.js";
 import { queueSentCopy } from "../inbox/sources/sent-copies.js";
-import type { Outbox } from "../outbox/outbox.js";
+import { leaseMs, type Outbox } from "../outbox/outbox.js";
 import { recordEvent } from "../store/events.js";
 import { expiredLeases, type Handover } from "../store/leases.js";
 import { changeMail, finishMail, NO_LEASE, recipientsOf } from "../store/mails.js";
@@ -81,14 +81,22 @@ async function creditOutcome({ config, clock }: Outbox, tx: Db, mail: MailRow, v
 /** Settles the attempts of processes that stopped renewing their leases. */
 export async function recoverExpiredLeases(outbox: Outbox): Promise<void> {
   const { store, self, clock, log } = outbox;
-  const recovered = await store.write(async (tx) => {
-    const mails = await expiredLeases(tx, self, clock.now());
-    for (const mail of mails) {
+  const term = leaseMs(outbox);
+  const { expired, recovered } = await store.write(async (tx) => {
+    const expired = await expiredLeases(tx, self, clock.now());
+    const recovered: MailRow[] = [];
+    for (const mail of expired) {
+      // Nobody can renew during an outage. The holder may be alive, with the server's reply in hand.
+      if (store.lastOutage && (mail.lease_until ?? 0) - term <= store.lastOutage()) {
+        await changeMail(tx, mail.id, { lease_until: clock.now() + term });
+        continue;
+      }
       const handover: Handover = JSON.parse(mail.handover ?? '{"verdicts":[]}');
       // Where the repeat is safe, nothing is gained by waiting.
       await recordOutcome(outbox, tx, mail, { ...handover, excused: Boolean(handover.repeat) }, "recovery");
+      recovered.push(mail);
     }
-    return mails;
+    return { expired, recovered };
   });
   for (const { message_id, handover } of recovered) {
     log.warn(
@@ -96,5 +104,5 @@ export async function recoverExpiredLeases(outbox: Outbox): Promise<void> {
       `A process stopped while sending ${message_id}, ${handover ? "after" : "before"} the server could accept it.`,
     );
   }
-  if (recovered.length > 0) store.announce();
+  if (expired.length > 0) store.announce();
 }

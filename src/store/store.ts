@@ -21,6 +21,8 @@ export interface Store extends Engine {
   clock: Clock;
   /** Unset in SQLite. */
   peers?: Peers;
+  /** The last moment at which the database is known to have been out of reach. Unset in SQLite. */
+  lastOutage?(): number;
   blobFolder: string;
   /** Raised when any process announces. */
   changes: Signal;

@@ -25,6 +25,8 @@ export async function openBell(database: Database, channel: string, clock: Serve
   let quiet: NodeJS.Timeout | undefined;
   let owed = false;
   let closed = false;
+  // This connection is always open, so it sees every outage after the start.
+  let lastOutage = 0;
 
   async function connect(): Promise<void> {
     const fresh = await links.take();
@@ -38,6 +40,7 @@ export async function openBell(database: Database, channel: string, clock: Serve
     try {
       // A notice need not outlive a crash, so it waits for no disk.
       await clock.setAfter(fresh, `set synchronous_commit = off; listen ${channel}`);
+      lastOutage = lastOutage ? clock.now() : await startOfServer(fresh);
       if (closed) throw closedError();
     } catch (error) {
       fresh.release(true);
@@ -51,6 +54,7 @@ export async function openBell(database: Database, channel: string, clock: Serve
   function lose(lost: Link): void {
     if (link !== lost) return;
     link = undefined;
+    lastOutage = clock.now();
     clearInterval(timer);
     lost.release(true);
     reconnectSoon();
@@ -96,6 +100,7 @@ export async function openBell(database: Database, channel: string, clock: Serve
     changes,
     announce,
     peers,
+    lastOutage: () => lastOutage,
     async close(): Promise<void> {
       closed = true;
       clearTimeout(quiet);
@@ -106,4 +111,8 @@ export async function openBell(database: Database, channel: string, clock: Serve
       await links.close();
     },
   };
+}
+
+async function startOfServer(link: Link): Promise<number> {
+  return (await link.query("select extract(epoch from pg_postmaster_start_time()) * 1000 as at")).rows[0].at;
 }
