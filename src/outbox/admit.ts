@@ -6,6 +6,7 @@ import { writeLargeBlobs } from "../store/blobs.js";
 import { forgetRefusedEntry } from "../store/entries.js";
 import type { Db } from "../store/schema.js";
 import type { Draft } from "./draft.js";
+import { currentPause, describeEntry, describeEntryIn, type Entry } from "./entries.js";
 import { entryFileOf } from "./entry-file.js";
 import { writeWithFiles } from "./folder.js";
 import type { Outbox } from "./outbox.js";
@@ -13,10 +14,8 @@ import { checkWritable } from "./policy.js";
 import { type Origin, prepareEntry } from "./prepare.js";
 import { recordEntry, replayOf } from "./record.js";
 
-export interface Admission {
-  id: string;
-  duplicate: boolean;
-}
+/** A new entry is given as it stood in its commit. */
+export type Admission = Entry & { duplicate: boolean };
 
 // A small call can name a large file, which is in memory from when it is read until the commit.
 const withRoomForFiles = inLanes(2);
@@ -36,21 +35,24 @@ async function admit(
 ): Promise<Admission> {
   checkWritable(outbox.config);
   // A replay is answered as before, even if its template or attachment has gone since.
-  let replay = await replayOf(outbox.store.db, draft, origin);
-  if (replay) return { id: replay.id, duplicate: true };
+  const replay = await replayOf(outbox.store.db, draft, origin);
+  if (replay) return { ...(await describeEntry(outbox, replay.id)), duplicate: true };
 
   const prepared = await prepareEntry(outbox, draft, origin, warnings);
   await writeLargeBlobs(outbox.store, prepared.blobs);
-  await writeWithFiles(outbox, [{ ...entryFileOf(prepared), entryId: prepared.id }], async (tx) => {
-    replay = await replayOf(tx, draft, origin);
-    if (replay) return false;
-    if (origin.id && !(await forgetRefusedEntry(tx, origin.id))) {
-      throw new MailroomError("invalid_state", `Entry ${origin.id} has just been retried by someone else.`);
+  const pause = await currentPause(outbox);
+  let entry!: Entry;
+  const isNew = await writeWithFiles(outbox, [{ ...entryFileOf(prepared), entryId: prepared.id }], async (tx) => {
+    const earlier = await replayOf(tx, draft, origin);
+    if (!earlier) {
+      if (origin.id && !(await forgetRefusedEntry(tx, origin.id)))
+        throw new MailroomError("invalid_state", `Entry ${origin.id} has just been retried by someone else.`);
+      await alongside?.(tx);
+      await recordEntry(outbox, tx, prepared);
     }
-    await alongside?.(tx);
-    await recordEntry(outbox, tx, prepared);
-    return true;
+    // A read after the commit could fail, and its error would have the caller send stored mail again.
+    entry = await describeEntryIn(outbox, tx, (earlier ?? prepared).id, pause);
+    return !earlier;
   });
-  const earlier = replay as Awaited<ReturnType<typeof replayOf>>;
-  return earlier ? { id: earlier.id, duplicate: true } : { id: prepared.id, duplicate: false };
+  return { ...entry, duplicate: !isNew };
 }

@@ -6,7 +6,7 @@ import { isoTime } from "../core/clock.js";
 import { isOutside, isWaiting, STATUSES } from "../core/mail.js";
 import { findMail, getMails, recipientsOf } from "../store/mails.js";
 import { hasRestoreHold } from "../store/restore-hold.js";
-import type { EntryRow, MailRow, TransportRow } from "../store/schema.js";
+import type { Db, EntryRow, MailRow, TransportRow } from "../store/schema.js";
 import { readTransport, SWITCH } from "../store/transports.js";
 import { requireEntry } from "./cancel.js";
 import type { Outbox } from "./outbox.js";
@@ -58,9 +58,12 @@ export function describePause({ key, reason }: TransportRow): string {
 }
 
 export async function describeEntry(outbox: Outbox, id: string): Promise<Entry> {
-  const row = await requireEntry(outbox.store.db, id);
-  const mail = row.mail_id === null ? undefined : await findMail(outbox.store.db, row.mail_id);
-  return describe(outbox, row, mail, await currentPause(outbox));
+  return describeEntryIn(outbox, outbox.store.db, id, await currentPause(outbox));
+}
+
+export async function describeEntryIn(outbox: Outbox, db: Db, id: string, pause?: TransportRow): Promise<Entry> {
+  const row = await requireEntry(db, id);
+  return describe(outbox, row, row.mail_id === null ? undefined : await findMail(db, row.mail_id), pause);
 }
 
 export async function describeEntries(outbox: Outbox, rows: EntryRow[]): Promise<Entry[]> {

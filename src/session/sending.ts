@@ -7,7 +7,7 @@ import { MailroomError } from "../core/errors.js";
 import { isWaiting, OWNER } from "../core/mail.js";
 import { fitting } from "../core/page.js";
 import { type FlushOrder, flushOutbox } from "../delivery/flush.js";
-import { admitEntry } from "../outbox/admit.js";
+import { type Admission, admitEntry } from "../outbox/admit.js";
 import { approveEntry, type Decision, rejectEntry } from "../outbox/approval.js";
 import { cancelEntry, requireEntry } from "../outbox/cancel.js";
 import { type DraftFields, toDraft } from "../outbox/draft.js";
@@ -31,7 +31,7 @@ export interface EnqueueOptions extends Pick<Origin, "keptBlobs" | "automated" |
   alongside?(tx: Db): Promise<void>;
 }
 
-export type Enqueue = (fields: DraftFields, options?: EnqueueOptions) => Promise<Entry & { duplicate: boolean }>;
+export type Enqueue = (fields: DraftFields, options?: EnqueueOptions) => Promise<Admission>;
 
 const MOST_CALLS_KEPT = 200;
 const MOST_UNREPORTED = 5000;
@@ -77,9 +77,9 @@ export function sendingOperations(services: Services, caller: Caller) {
       actor: actor(),
       queueIfLimited: fields.queue_if_limited,
     };
-    const { id, duplicate } = await admitEntry(services, draft, origin, warnings, alongside);
+    const entry = await admitEntry(services, draft, origin, warnings, alongside);
+    const { id, duplicate } = entry;
     keepLast(unreported, id, MOST_UNREPORTED);
-    const entry = await describeEntry(services, id);
     const waitsLong =
       entry.reason?.match(/^(scheduled|quota)/) || draft.sendAt || draft.digest?.cron || draft.digest?.seconds;
     if (door === "stdio" && waitsLong && isWaiting(entry.status)) entry.warnings.push(KEEP_RUNNING);
@@ -87,7 +87,7 @@ export function sendingOperations(services: Services, caller: Caller) {
       { entry: id, agent: agentId, door, duplicate, warnings: entry.warnings },
       `Entry ${id} is ${entry.status}.`,
     );
-    return { ...entry, duplicate };
+    return entry;
   };
 
   return {

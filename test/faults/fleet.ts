@@ -1,9 +1,12 @@
 // A stdio server for each of the homes, which may be the same one. Each is replaced as soon as it is killed.
 import { EventEmitter } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
 import { onTestFinished } from "vitest";
 import { CLI, variables } from "../support/processes.js";
+
+export const IN_DOUBT = /may or may not have been stored.*"retryable":false/;
 
 // The SDK's client adds a listener for each call that waits on a full pipe.
 EventEmitter.defaultMaxListeners = 100;
@@ -74,18 +77,19 @@ export function startFleet(homes, settings) {
     },
     add: (home) => members[members.push(launch(home)) - 1].started,
     /**
-     * Undefined when a kill took the answer. A call that was refused because the database is away is made again,
-     * as its error advises, with no key to save it if that was untrue. Any other failure is thrown.
+     * Undefined when a kill took the answer, or the database's was lost. A call that was refused because the database
+     * is away is made again, as its error advises, with no key to save it if that was untrue. Any other failure is thrown.
      */
     async call(tool, args, slot = 0) {
       const member = await running(slot);
       const answer = member.client.callTool({ name: tool, arguments: args });
       events.emit("call", member.name);
       const result = await answer.catch((error) => (member.killed ? undefined : Promise.reject(error)));
-      if (result?.isError && /PostgreSQL.*"retryable":true/.test(result.content[0].text))
-        return this.call(tool, args, slot);
-      if (result?.isError) throw new Error(`${tool} failed: ${result.content[0].text}`);
-      return result?.structuredContent;
+      if (!result?.isError) return result?.structuredContent;
+      const { text } = result.content[0];
+      if (IN_DOUBT.test(text)) return undefined;
+      if (!/PostgreSQL.*"retryable":true/.test(text)) throw new Error(`${tool} failed: ${text}`);
+      return sleep(200).then(() => this.call(tool, args, slot));
     },
   };
 }

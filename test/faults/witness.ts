@@ -8,12 +8,13 @@ export async function startWitness(mails) {
   const events = new EventEmitter();
   const open = new Map();
   const transactions = [];
+  let outage = false;
   const smtp = await startSmtp({
     onAuth({ password }, session, done) {
       open.set(session.id, password);
       done(null, { user: password });
     },
-    onClose: (session) => open.delete(session.id),
+    onClose: (session) => outage || open.delete(session.id),
     onMailFrom({ address }, session, done) {
       // The envelope gains its accepted recipients as the transaction goes on.
       transactions.push({ from: address, connection: session.id, envelope: session.envelope });
@@ -29,6 +30,12 @@ export async function startWitness(mails) {
   return {
     ...smtp,
     events,
+    /** A connection that closes while the ledger is away may leave a result unrecorded, so it still counts as open. */
+    async during(ledgerAway) {
+      outage = true;
+      await ledgerAway();
+      outage = false;
+    },
     connectionsOf: (name) => [...open].filter(([, owner]) => owner === name).map(([connection]) => connection),
     /** The last transaction in which this recipient of this mail was accepted. */
     lastTransaction: (from, address) =>

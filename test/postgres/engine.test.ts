@@ -196,7 +196,8 @@ test("a node outlives a long outage, says so meanwhile, and then reads what was 
 });
 
 test("through a restart of either kind, callers wait, and notices flow again", async () => {
-  const server = await ownServer({ settings: { synchronous_commit: "off", wal_writer_delay: "10s" } });
+  // With fsync, recovery syncs every file, which on a slow disk takes longer than callers wait.
+  const server = await ownServer({ settings: { fsync: "off", synchronous_commit: "off", wal_writer_delay: "10s" } });
   const [first, second] = await Promise.all(makeNodes(2, server.url).map(storeOf));
   let raised = 0;
   second.changes.listen(() => raised++);

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { DAY } from "../../src/core/clock.js";
-import { startFleet } from "../faults/fleet.js";
+import { IN_DOUBT, startFleet } from "../faults/fleet.js";
 import { planRounds } from "../faults/plan.js";
 import { playRounds } from "../faults/rounds.js";
 import { drain, expectPromisesKept, listAll } from "../faults/verdict.js";
@@ -19,9 +19,13 @@ const size = {
 };
 const LONG = { timeout: 900_000 };
 
-// The lease outlasts a restart of the database on a busy machine. One that does not costs an uncertain mail.
 const SETTINGS = { retry_base_seconds: 0.2, lease_seconds: 15, smtp_timeout_seconds: 6 };
+// Longer than a lease, and than a call waits.
+const LONG_OUTAGE_MS = 16_000;
 const COUNTED = { owner_tier: "counted", tiers: JSON.stringify({ counted: { hourly: 1e6, daily: 1e6 } }) };
+
+const OVERRULED = `select mail_id from events where kind = 'late result'
+  intersect select mail_id from events where actor = 'recovery'`;
 
 const quotaUsed = async (home) => Number((await inLedger(home, "select sum(used) as used from quota_use"))[0].used);
 
@@ -37,10 +41,12 @@ test(
     // A node cannot start while the database is away, so these rounds kill theirs once it is back.
     for (const [index, round] of rounds.entries()) {
       if (index % 4 !== 1) continue;
-      round.beforeKill = () =>
-        sleep(round.kill.afterMs)
-          .then(() => server.stop(index % 8 === 1 ? "immediate" : "fast"))
-          .then(server.start);
+      const restart = async () => {
+        await server.stop(index % 8 === 1 ? "immediate" : "fast");
+        if (index === 1) await sleep(LONG_OUTAGE_MS);
+        await server.start();
+      };
+      round.beforeKill = () => sleep(round.kill.afterMs).then(() => witness.during(restart));
       round.kill.moment = "any";
     }
     Object.assign(rounds.at(-1).kill, { forGood: true, moment: "data" });
@@ -61,6 +67,7 @@ test(
     await drain([...living, lost], fleet);
     await expectPromisesKept(story, { size, homes, fleet, witness, mails });
     expect(await quotaUsed(lost)).toBe((await listAll(fleet)).length);
+    expect(await inLedger(lost, OVERRULED), "a live node lost its lease").toEqual([]);
     expect(server.log()).toMatch(/immediate shutdown.*fast shutdown/s);
   },
 );
@@ -74,7 +81,7 @@ test("a quota is exact over three nodes, while one is killed and PostgreSQL cras
   // A new day has a new quota.
   const leftOfDay = DAY - (Date.now() % DAY);
   if (leftOfDay < 120_000) await sleep(leftOfDay + 100);
-  const answers = { admitted: [], refused: 0, lost: 0 };
+  const answers = { admitted: [], inDoubt: [], refused: 0, lost: 0 };
 
   async function sendUntilRefused(node, caller) {
     for (let count = 0; ; count++) {
@@ -86,6 +93,8 @@ test("a quota is exact over three nodes, while one is killed and PostgreSQL cras
       if (answer.status === 429) return answers.refused++;
       expect([200, 503], answer.text).toContain(answer.status);
       if (answer.status === 200) answers.admitted.push(subject);
+      else if (IN_DOUBT.test(answer.text)) answers.inDoubt.push(subject);
+      else await sleep(200);
     }
   }
   const callers = Promise.all(Array.from({ length: 24 }, (_, caller) => sendUntilRefused(nodes[caller % 3], caller)));
@@ -102,7 +111,7 @@ test("a quota is exact over three nodes, while one is killed and PostgreSQL cras
     { total_sent: limit },
   ]);
   expect(stored).toEqual(expect.arrayContaining(answers.admitted));
-  const unanswered = stored.filter((subject) => !answers.admitted.includes(subject));
+  const unanswered = stored.filter((subject) => ![...answers.admitted, ...answers.inDoubt].includes(subject));
   expect(
     unanswered.filter((subject) => Number.parseInt(subject, 10) % 3 !== 2),
     "stored, and called failed",

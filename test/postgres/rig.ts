@@ -37,7 +37,8 @@ export function gate() {
 
 /**
  * Stands between a node and its server. After `cutNextCommit`, the next commit that writes loses its "request" or its
- * "answer". With `stayDown`, nothing gets through from then until `mend`.
+ * "answer", or "nothing" but its connection. With `stayDown`, nothing gets through from then until `mend`. With
+ * `storing`, it is the next commit after that text has gone to the server.
  */
 export async function startNetwork(url) {
   const target = new URL(url);
@@ -64,13 +65,15 @@ export async function startNetwork(url) {
       );
     }
     near.on("data", (bytes) => {
-      if (state.plan && bytes.includes("insert into last_commits")) [losing, state.plan] = [state.plan, undefined];
+      if (state.plan?.storing && bytes.includes(state.plan.storing)) state.plan.storing = undefined;
+      if (state.plan && !state.plan.storing && bytes.includes("insert into last_commits"))
+        [losing, state.plan] = [state.plan, undefined];
       if (losing?.what === "request") cut(losing);
       else far.write(bytes);
     });
     far.on("data", (bytes) => {
-      if (!losing) near.write(bytes);
-      else if (bytes.includes("COMMIT")) cut(losing);
+      if (!losing || losing.what === "nothing") near.write(bytes);
+      if (losing && bytes.includes("COMMIT")) cut(losing);
     });
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
@@ -81,7 +84,7 @@ export async function startNetwork(url) {
   return {
     url: url.replace(`:${target.port}/`, `:${server.address().port}/`),
     state,
-    cutNextCommit: (what, { stayDown = false } = {}) => Object.assign(state, { plan: { what, stayDown } }),
+    cutNextCommit: (what, how = {}) => Object.assign(state, { plan: { what, stayDown: false, ...how } }),
     cut() {
       state.down = true;
       for (const socket of sockets) socket.destroy();

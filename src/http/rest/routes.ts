@@ -1,9 +1,11 @@
 // The REST routes, as plain data. The router and the OpenAPI document are both made from it.
 import * as z from "zod";
+import { isLocalDomain } from "../../agents/addresses.js";
 import { MailroomError } from "../../core/errors.js";
 import { readInput } from "../../core/input.js";
 import { noticeField, requireMessage } from "../../inbox/messages.js";
 import { threadSchema } from "../../inbox/threads.js";
+import type { Admission } from "../../outbox/admit.js";
 import { entryFields } from "../../outbox/fields.js";
 import type { Session } from "../../session/session.js";
 import {
@@ -58,11 +60,7 @@ const send = route({
       throw new MailroomError("invalid_argument", "The mail has no content. Give body_text or body_html.");
     const key = readInput(entryFields.pick({ idempotency_key: true }), { idempotency_key: idempotencyKey });
     const entry = await session.enqueue({ ...fields, ...key, body, html });
-    // As the operator sees it, since a replay must work also after the sender has deleted its copy.
-    const { message_id, thread_id, internal } = await requireMessage(
-      { ...session.caller.reading, viewer: undefined },
-      entry.message_id ?? "",
-    );
+    const { message_id, thread_id, internal } = await factsOf(entry, session);
     const delivery_type = internal ? ("internal" as const) : ("external" as const);
     return {
       message_id,
@@ -74,6 +72,14 @@ const send = route({
     };
   },
 });
+
+/** Nothing is read for new mail, since a failure now would have it sent again. */
+async function factsOf({ duplicate, message_id, thread_id, recipients }: Admission, { config, caller }: Session) {
+  if (!duplicate && message_id && thread_id)
+    return { message_id, thread_id, internal: recipients.every(({ address }) => isLocalDomain(config, address)) };
+  // As the operator sees it, since a replay must work also after the sender has deleted its copy.
+  return requireMessage({ ...caller.reading, viewer: undefined }, message_id ?? "");
+}
 
 const folder = (name: "inbox" | "sent", summary: string) =>
   route({

@@ -1,11 +1,12 @@
 // The tools that send mail.
 import * as z from "zod";
 import { STATUSES } from "../../core/mail.js";
-import { type Entry, entrySchema } from "../../outbox/entries.js";
+import { entrySchema } from "../../outbox/entries.js";
 import { entryFields } from "../../outbox/fields.js";
 import { rulingSchema, shownMailSchema } from "../../outbox/preview.js";
+import { seeThrough } from "../admitted.js";
 import { offerForApproval } from "../approval.js";
-import { type Call, defineTool, SENDS } from "../tool.js";
+import { defineTool, SENDS } from "../tool.js";
 
 const seconds = z.number().min(0).max(3600);
 const wait_seconds = seconds.optional().describe("Wait this long for the outcome");
@@ -30,7 +31,7 @@ export const emailEnqueue = defineTool({
   annotations: SENDS,
   async handler({ wait_seconds, dry_run, ...fields }, call) {
     if (dry_run) return { dry_run, ...(await call.session.preview(fields)) };
-    return seeThrough(await call.session.enqueue(fields), wait_seconds, call);
+    return seeThrough(await call.session.enqueue(fields), call, wait_seconds);
   },
 });
 
@@ -48,7 +49,7 @@ export const emailReply = defineTool({
   }),
   output: answerOutput,
   annotations: SENDS,
-  handler: async ({ wait_seconds, ...order }, call) => seeThrough(await call.session.reply(order), wait_seconds, call),
+  handler: async ({ wait_seconds, ...order }, call) => seeThrough(await call.session.reply(order), call, wait_seconds),
 });
 
 export const emailForward = defineTool({
@@ -67,16 +68,8 @@ export const emailForward = defineTool({
   output: answerOutput,
   annotations: SENDS,
   handler: async ({ wait_seconds, ...order }, call) =>
-    seeThrough(await call.session.forward(order), wait_seconds, call),
+    seeThrough(await call.session.forward(order), call, wait_seconds),
 });
-
-/** Asks the person if the mail is held, and waits if the caller wants to. */
-async function seeThrough(admitted: Entry & { duplicate: boolean }, waitSeconds: number | undefined, call: Call) {
-  let entry = admitted.duplicate ? admitted : await offerForApproval(admitted, call);
-  if (waitSeconds) entry = await call.session.waitFor(entry.id, waitSeconds, call.signal);
-  const stillTrue = entry.status === admitted.status ? admitted.warnings : [];
-  return { ...entry, warnings: [...new Set([...entry.warnings, ...stillTrue])], duplicate: admitted.duplicate };
-}
 
 export const emailFlush = defineTool({
   name: "email_flush",

@@ -1,8 +1,9 @@
 // What the directory, community and insights tools have in common: their arguments, and how they report.
 import * as z from "zod";
 import { noticeField } from "../../inbox/messages.js";
-import { type Entry, entrySchema } from "../../outbox/entries.js";
-import { offerForApproval } from "../approval.js";
+import type { Admission } from "../../outbox/admit.js";
+import { entrySchema } from "../../outbox/entries.js";
+import { seeThrough } from "../admitted.js";
 import { type Call, defineTool, READS_MAIL, type Tool } from "../tool.js";
 
 const UNTRUSTED =
@@ -36,7 +37,7 @@ export const sentSchema = entrySchema.extend({
 });
 
 /** The agent or the board is the first recipient. A list's members follow it, each with its own outcome. */
-export async function reportSent({ duplicate, ...admitted }: Entry & { duplicate: boolean }, call: Call) {
-  const entry = duplicate ? admitted : await offerForApproval(admitted, call);
+export async function reportSent(admitted: Admission, call: Call) {
+  const { duplicate, ...entry } = await seeThrough(admitted, call);
   return { ...entry, delivered: entry.recipients[0]?.status === "sent" };
 }

@@ -1,19 +1,21 @@
 // The `tasks` toolset.
 import * as z from "zod";
 import { noticeField } from "../../inbox/messages.js";
+import type { Admission } from "../../outbox/admit.js";
 import { type Entry, entrySchema } from "../../outbox/entries.js";
 import { cancellation, cancelTask } from "../../tasks/cancel.js";
 import { delegateTask, delegation } from "../../tasks/delegate.js";
 import { listTasks, resultQuery, taskQuery, waitForResults } from "../../tasks/finding.js";
 import { report, reportOnTask } from "../../tasks/report.js";
 import { taskSchema } from "../../tasks/view.js";
+import { seeThrough } from "../admitted.js";
 import { offerForApproval } from "../approval.js";
 import { type Call, defineTool, READS_MAIL, SENDS, type Tool } from "../tool.js";
 
 const sentSchema = entrySchema.extend({ task_id: z.string(), duplicate: z.boolean() });
 
-async function sent({ task_id, entry }: { task_id: string; entry: Entry & { duplicate: boolean } }, call: Call) {
-  return { task_id, ...(entry.duplicate ? entry : await offerForApproval(entry, call)), duplicate: entry.duplicate };
+async function sent({ task_id, entry }: { task_id: string; entry: Admission }, call: Call) {
+  return { task_id, ...(await seeThrough(entry, call)) };
 }
 
 const taskDelegate = defineTool({
