@@ -31,7 +31,10 @@ export async function stdio(flags: Flags): Promise<number> {
   const clientLeft = await Promise.race([client.gone.then(() => true), stopping.then(() => false)]);
   const leftAt = performance.now();
   if (clientLeft) setTimeout(() => insisted.abort(), CUT_SHORT_MS);
-  else process.stdin.pause();
+  else {
+    process.stdin.pause();
+    runtime.services.dispatcher.startNoMore();
+  }
   await client.finishCalls(clientLeft ? LAST_START_MS / 2 : 0);
   if (clientLeft && !asked.aborted) {
     await client.session
@@ -65,6 +68,7 @@ export async function serve(flags: Flags): Promise<number> {
     );
     process.stdout.on("error", () => {}).write(greeting(config, http.url, consoleLine, owner));
     await stopping;
+    runtime.services.dispatcher.startNoMore();
     await http.close();
   } finally {
     await runtime.close(insisted.signal);

@@ -38,10 +38,11 @@ export function createDispatcher(outbox: Outbox) {
   const alarm = new Alarm(() => wake());
   let started = false;
   let stopped = false;
+  let windingDown = false;
   let lookedAt = Number.NEGATIVE_INFINITY;
 
   const isAutomatic = () => started && config.settings.dispatch === "auto";
-  const scopes = (): Scope[] => [...flushes, ...(isAutomatic() ? [{ dueBy: clock.now() }] : [])];
+  const scopes = (): Scope[] => (windingDown ? [] : [...flushes, ...(isAutomatic() ? [{ dueBy: clock.now() }] : [])]);
 
   /** A kind of work that runs once at a time, holds up no other kind, and rests after a fault. */
   function chore(job: () => Promise<unknown>): () => void {
@@ -162,6 +163,10 @@ export function createDispatcher(outbox: Outbox) {
       return () => flushes.delete(scope);
     },
     wake,
+    /** For a process that has been told to stop, and closes its doors first. */
+    startNoMore(): void {
+      windingDown = true;
+    },
     /** Lets the attempts under way finish, unless `cutShort` fires. */
     async stop(cutShort: AbortSignal): Promise<void> {
       stopped = true;

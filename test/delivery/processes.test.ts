@@ -1,17 +1,16 @@
+import { connect } from "node:net";
 import Database from "libsql";
 import { expect, test } from "vitest";
+import { gate } from "../support/gate.js";
 import { eventually, makeHome, note, onPostgres, open } from "../support/home.js";
 import { overHttp, overStdio, run, serve } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
 
 const entriesOf = async (home) => (await run(home, ["list", "--json", "--limit", "1000"])).json().entries;
 
-function gate() {
-  let pass;
-  const passed = new Promise((resolve) => {
-    pass = resolve;
-  });
-  return { pass, hooks: { onData: () => passed } };
+function holdReplies() {
+  const { open, opened } = gate();
+  return { pass: open, hooks: { onData: () => opened } };
 }
 
 /** Between two commits: stopped inside one, it would lock every other process out of SQLite for good. */
@@ -76,11 +75,15 @@ test("a process with no transport leaves dropped files to a running one that has
 });
 
 test("SIGTERM finishes the attempts in flight, starts no more, and leaves nothing uncertain", async () => {
-  const { pass, hooks } = gate();
+  const { pass, hooks } = holdReplies();
   const [home, smtp] = [makeHome(), await startSmtp({ hooks })];
   for (let n = 0; n < 10; n++) home.drop(`${n}.json`, note());
   const server = await serve(home, { smtp_url: smtp.url, lease_seconds: 1 });
   await eventually(() => smtp.received).toHaveLength(4);
+  // A client in the middle of a request makes the HTTP server slow to close.
+  const caller = connect(new URL(server.url).port, "127.0.0.1").on("error", () => {});
+  await new Promise((resolve) => caller.write("GET /healthz HTTP/1.1\r\n", resolve));
+  await fetch(new URL("/healthz", server.url));
   server.child.kill("SIGTERM");
   await eventually(() =>
     fetch(server.url).then(
@@ -137,7 +140,7 @@ test("a process that lost its lease while suspended cannot complete the mail", a
 });
 
 test("a live process keeps its lease through a slow attempt", async () => {
-  const { pass, hooks } = gate();
+  const { pass, hooks } = holdReplies();
   const [home, smtp] = [makeHome(), await startSmtp({ hooks })];
   const settings = { smtp_url: smtp.url, lease_seconds: 4 };
   const [holder, other] = [await open(home, settings), await open(home, { ...settings, dispatch: "manual" })];

@@ -3,10 +3,11 @@ import { sql } from "kysely";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { lockDueMail } from "../../src/store/leases.js";
 import { ask } from "../http/agents.js";
+import { gate } from "../support/gate.js";
 import { eventually, inLedger, makeHome, newDatabaseUrl, note, open } from "../support/home.js";
 import { query } from "../support/postgres.js";
 import { overHttp, serve } from "../support/processes.js";
-import { gate, makeNodes, ownServer, startNetwork, storeOf } from "./rig.js";
+import { makeNodes, ownServer, startNetwork, storeOf } from "./rig.js";
 
 const insert = (tx, id) => tx.insertInto("merged_threads").values({ id, merged_into: "x" }).execute();
 const idsIn = async (db) =>

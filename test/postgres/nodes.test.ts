@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import fs from "fs-extra";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { gate } from "../support/gate.js";
 import {
   eventually,
   inLedger,
@@ -13,7 +14,7 @@ import {
 } from "../support/home.js";
 import { run } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
-import { gate, makeNodes } from "./rig.js";
+import { makeNodes } from "./rig.js";
 
 const MANUAL = { dispatch: "manual" };
 const statuses = async (mailroom) => (await mailroom.list()).entries.map(({ status }) => status);

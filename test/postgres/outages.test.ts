@@ -1,11 +1,12 @@
 // What an outage that outlasts a caller's patience, or a lease, must not cost.
 import { describe, expect, onTestFinished, test } from "vitest";
 import { addAgent, ask, withKey } from "../http/agents.js";
+import { gate } from "../support/gate.js";
 import { eventually, makeHome, movableClock, newDatabaseUrl, note, open } from "../support/home.js";
 import { query } from "../support/postgres.js";
 import { overStdio, serve } from "../support/processes.js";
 import { startSmtp } from "../support/smtp.js";
-import { gate, ownServer, startNetwork } from "./rig.js";
+import { ownServer, startNetwork } from "./rig.js";
 
 const MANUAL = { dispatch: "manual" };
 

@@ -25,16 +25,6 @@ export async function storeOf(home) {
   return store;
 }
 
-/** It opens when the test ends at the latest, so that a failure leaves nothing waiting. */
-export function gate() {
-  let open;
-  const opened = new Promise((resolve) => {
-    open = resolve;
-  });
-  onTestFinished(() => open());
-  return { open, opened };
-}
-
 /**
  * Stands between a node and its server. After `cutNextCommit`, the next commit that writes loses its "request" or its
  * "answer", or "nothing" but its connection. With `stayDown`, nothing gets through from then until `mend`. With
