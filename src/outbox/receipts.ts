@@ -8,7 +8,7 @@ import { codeOf, messageOf } from "../core/errors.js";
 import type { JsonObject } from "../core/json.js";
 import { isUndelivered } from "../core/mail.js";
 import { findEntry, recordReceipt } from "../store/entries.js";
-import { changeFile, claimFinishedFiles, forgetFile, hasFinishedFiles } from "../store/files.js";
+import { changeFile, claimFinishedFiles, forgetFile, hasFinishedFiles, renewFileClaims } from "../store/files.js";
 import { getMail, recipientsOf } from "../store/mails.js";
 import type { EntryRow, FileRow, MailRow } from "../store/schema.js";
 import type { Store } from "../store/store.js";
@@ -24,24 +24,31 @@ export const CAUSE_SUFFIX = ".error.txt";
 /** The longest wait for a receipt that another process has claimed. */
 export const PATIENCE_MS = 3 * SECOND;
 
-/** The files that this process is putting away. The ledger forgets each a moment before it is deleted. */
-const underWay = new WeakMap<Store, Set<FileRow>>();
+/** The batches of files that this process is putting away. The ledger forgets each file a moment before it is deleted. */
+const underWay = new WeakMap<Store, Map<FileRow[], Promise<unknown>>>();
 
-function underWayIn(store: Store): Set<FileRow> {
-  const files = underWay.get(store) ?? new Set();
-  underWay.set(store, files);
-  return files;
+function underWayIn(store: Store) {
+  const batches = underWay.get(store) ?? new Map<FileRow[], Promise<unknown>>();
+  underWay.set(store, batches);
+  return batches;
 }
 
 export async function fileReceipts(outbox: Outbox): Promise<void> {
   const { store, clock, log } = outbox;
+  // A short lease on mail must not let a second process in while this one still moves files.
+  const term = Math.max(leaseMs(outbox), 5 * SECOND);
   for (;;) {
-    // A short lease on mail must not let a second process in while this one still moves files.
-    const files = await store.write((tx) => claimFinishedFiles(tx, clock.now(), Math.max(leaseMs(outbox), 5000)));
+    const files = await store.write((tx) => claimFinishedFiles(tx, clock.now(), term));
     if (files.length === 0) return;
-    for (const file of files) underWayIn(store).add(file);
-    const results = await Promise.allSettled(files.map((file) => putAway(outbox, file)));
-    for (const file of files) underWayIn(store).delete(file);
+    const tokens = files.map(({ token }) => token);
+    // If the ledger refuses this, it refuses the batch too, and that is logged.
+    const renew = () => store.write((tx) => renewFileClaims(tx, tokens, clock.now() + term)).catch(() => {});
+    const renewal = setInterval(renew, term / 3);
+    const batch = Promise.allSettled(files.map((file) => putAway(outbox, file)));
+    underWayIn(store).set(files, batch);
+    const results = await batch;
+    underWayIn(store).delete(files);
+    clearInterval(renewal);
     store.announce();
     const failure = results.find((result) => result.status === "rejected");
     if (failure)
@@ -49,14 +56,16 @@ export async function fileReceipts(outbox: Outbox): Promise<void> {
   }
 }
 
-/** Waits a little, too, for receipts that another process is writing. */
+/** Waits for the receipts that this process is writing, and a little for those of another. */
 export async function settleReceipts(outbox: Outbox, entryIds?: string[], patienceMs = PATIENCE_MS): Promise<void> {
   const { store, config } = outbox;
   const isMeant = ({ entry_id }: FileRow) => entryIds?.includes(entry_id) ?? true;
-  const settled = async () => !(await hasFinishedFiles(store.db, entryIds)) && ![...underWayIn(store)].some(isMeant);
+  const own = () => [...underWayIn(store)].flatMap(([files, batch]) => (files.some(isMeant) ? [batch] : []));
+  const settled = async () => !(await hasFinishedFiles(store.db, entryIds)) && own().length === 0;
   if (config.settings.read_only || (await settled())) return;
   // The outcome is in the ledger already, so a fault here is no reason to fail the caller.
   await fileReceipts(outbox).catch((error) => outbox.log.warn({}, `Receipts are delayed: ${messageOf(error)}`));
+  await Promise.all(own());
   await store.changes.until(settled, Math.min(patienceMs, PATIENCE_MS));
 }
 
@@ -128,8 +137,15 @@ async function writeReceipt(
   return keepAs(config.home.outbox, lost ? "failed" : "sent", file, async (path) => {
     const create = () => createFile(path, content, { via: config.home.outbox });
     if (await (reused ? linkReceipt(reused, path, create) : create())) return true;
-    return resumed && (await fs.readFile(path, "utf8")) === content;
+    // It names its entry, so the same bytes are this receipt, from a process that took over. Only duplicates are alike.
+    return (resumed || file.role !== "duplicate") && hasContent(path, content);
   });
+}
+
+async function hasContent(path: string, content: string): Promise<boolean> {
+  const stats = statIfPresent(path);
+  if (!stats?.isFile() || Number(stats.size) !== Buffer.byteLength(content)) return false;
+  return (await fs.readFile(path, "utf8").catch(ignoring("ENOENT", "EACCES"))) === content;
 }
 
 /** False when the name is taken. */

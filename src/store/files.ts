@@ -93,6 +93,15 @@ export function claimFinishedFiles(tx: Db, now: number, leaseMs: number): Promis
   return CLAIM.all(tx, here(tx, { now, until: now + leaseMs }));
 }
 
+export async function renewFileClaims(tx: Db, tokens: string[], until: number): Promise<void> {
+  await tx
+    .updateTable("outbox_files")
+    .set({ close_at: until })
+    .where("token", "in", tokens)
+    .where("close_at", "is not", null)
+    .execute();
+}
+
 /** Whether any of these entries, or any at all, has a finished file that is not put away yet. */
 export async function hasFinishedFiles(db: Db, entryIds?: string[]): Promise<boolean> {
   const all = filesOf(db, traitsOf(db).node).select("token").where("close_at", "is not", null).limit(1);

@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import fs from "fs-extra";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { rewriteSynced } from "../../src/core/durable.js";
-import { eventually, inLedger, makeHome, note, open } from "../support/home.js";
+import { PATIENCE_MS } from "../../src/outbox/receipts.js";
+import { gate } from "../support/gate.js";
+import { eventually, inLedger, makeHome, movableClock, note, open } from "../support/home.js";
 
 async function enqueued() {
   const home = makeHome();
@@ -86,4 +88,53 @@ test("a file that could not be written over has its former bytes", async () => {
   onTestFinished(() => sync.mockRestore());
   await expect(rewriteSynced(home.path("file"), "new and longer", Buffer.from("former"))).rejects.toThrow("no space");
   expect(home.read("file")).toBe("former");
+});
+
+describe("while the disk is slow over a receipt", () => {
+  async function stalled(options) {
+    const home = makeHome();
+    const mailroom = await open(home, { lease_seconds: 1 }, options);
+    const [disk, { fsync }] = [gate(), fs];
+    let isStalled = false;
+    const slow = vi.spyOn(fs, "fsync").mockImplementation(async (file) => {
+      if (!isStalled && home.files("outbox").some((name) => name.endsWith(".done"))) {
+        isStalled = true;
+        await disk.opened;
+      }
+      return fsync(file);
+    });
+    onTestFinished(() => slow.mockRestore());
+    home.drop("a.json", note());
+    await eventually(() => isStalled).toBe(true);
+    return { home, mailroom, disk };
+  }
+
+  test("the claim on it is renewed", async () => {
+    let now = Date.now();
+    const { home } = await stalled({ clock: { now: () => now } });
+    const claimedUntil = async () => Number((await inLedger(home, "select close_at from outbox_files"))[0].close_at);
+    const first = await claimedUntil();
+    now += 1000;
+    await eventually(claimedUntil).toBe(first + 1000);
+  });
+
+  test("a flush waits for it, for longer than it would for another process", async () => {
+    const now = Date.now();
+    const { home, mailroom, disk } = await stalled({ clock: { now: () => now } });
+    const flushed = mailroom.flush().then(() => home.files("outbox/sent"));
+    await sleep(PATIENCE_MS + 1000);
+    disk.open();
+    expect(await flushed).toEqual(["a.json"]);
+  });
+
+  test("a process that takes it over leaves no second receipt", async () => {
+    const { home, mailroom, disk } = await stalled();
+    const clock = movableClock();
+    clock.skip(60);
+    await open(home, {}, { clock });
+    await eventually(() => home.files("outbox/sent")).toEqual(["a.json"]);
+    disk.open();
+    await mailroom.close();
+    expect(home.files("outbox/sent")).toEqual(["a.json"]);
+  });
 });
