@@ -4,7 +4,7 @@ import { readFrozenMail, streamMime } from "../compose/mime.js";
 import { SECOND } from "../core/clock.js";
 import { messageOf } from "../core/errors.js";
 import { statusOf, type Verdict } from "../core/mail.js";
-import type { Outbox } from "../outbox/outbox.js";
+import { leaseMs, type Outbox } from "../outbox/outbox.js";
 import { recordEvent } from "../store/events.js";
 import { recordHandover, stillLeased } from "../store/leases.js";
 import type { Db } from "../store/schema.js";
@@ -39,9 +39,9 @@ export async function attemptMail(
   let provisional: Verdict[] | undefined;
   const handOver = async (verdicts: Verdict[]) => {
     const handover = { verdicts: tidy(verdicts), repeat };
-    if (!(await store.write((tx) => recordHandover(tx, mail, handover), { claiming: true }))) {
+    const change = (tx: Db) => recordHandover(tx, mail, handover, clock.now() + leaseMs(outbox));
+    if (!(await store.write(change, { claiming: true })))
       throw new Error("The lease on this mail has passed to another process.");
-    }
     provisional = verdicts;
   };
 

@@ -87,7 +87,7 @@ export async function recoverExpiredLeases(outbox: Outbox): Promise<void> {
     const recovered: MailRow[] = [];
     for (const mail of expired) {
       // Nobody can renew during an outage. The holder may be alive, with the server's reply in hand.
-      if (store.lastOutage && (mail.lease_until ?? 0) - term <= store.lastOutage()) {
+      if ((mail.lease_until ?? 0) - term <= store.lastOutage(term / 2)) {
         await changeMail(tx, mail.id, { lease_until: clock.now() + term });
         continue;
       }

@@ -111,10 +111,10 @@ export interface Handover {
   repeat?: { via: string; until: number };
 }
 
-const HAND_OVER = prepared((db, mail: Pick<MailRow, "id" | "lease_holder" | "attempts" | "handover">) =>
+const HAND_OVER = prepared((db, mail: Pick<MailRow, "id" | "lease_holder" | "attempts" | "handover" | "lease_until">) =>
   db
     .updateTable("mails")
-    .set({ handover: mail.handover })
+    .set({ handover: mail.handover, lease_until: mail.lease_until })
     .where("id", "=", mail.id)
     .where("lease_holder", "=", mail.lease_holder)
     .where("attempts", "=", mail.attempts),
@@ -122,11 +122,13 @@ const HAND_OVER = prepared((db, mail: Pick<MailRow, "id" | "lease_holder" | "att
 
 /**
  * Committed just before the server can accept the mail. A crash before it is a plain retry and a crash after it
- * is `uncertain`. False means that the lease is lost, and the mail must not be completed.
+ * is `uncertain`. It renews the lease, which a slow claim may have used up. False means that the lease is lost, and the
+ * mail must not be completed.
  */
-export async function recordHandover(tx: Db, leased: MailRow, handover: Handover): Promise<boolean> {
+export async function recordHandover(tx: Db, leased: MailRow, handover: Handover, until: number): Promise<boolean> {
   const { id, lease_holder, attempts } = leased;
-  return (await HAND_OVER.run(tx, { id, lease_holder, attempts, handover: JSON.stringify(handover) })) > 0;
+  const values = { id, lease_holder, attempts, handover: JSON.stringify(handover), lease_until: until };
+  return (await HAND_OVER.run(tx, values)) > 0;
 }
 
 /** A process never gives up on its own attempts: it knows that they are alive. */

@@ -9,6 +9,8 @@ import type { Engine } from "./engine.js";
 import type { ColumnTypes } from "./migrate.js";
 import type { Db } from "./schema.js";
 import { kyselyOn } from "./sqlite-statements.js";
+import { watchStalls } from "./stalls.js";
+import type { Store } from "./store.js";
 import { NEW_WORDS } from "./words.js";
 
 export const SQLITE_TYPES: ColumnTypes = {
@@ -32,7 +34,7 @@ interface Write {
   reject(error: unknown): void;
 }
 
-export async function openSqlite(file: string): Promise<Engine> {
+export async function openSqlite(file: string): Promise<Engine & Pick<Store, "lastOutage">> {
   // The writer waits for the lock in whenUnlocked: SQLite's own waiting would block the event loop.
   const writer = new Database(file);
   await whenUnlocked(() => writer.exec("pragma journal_mode = wal; pragma synchronous = full"));
@@ -43,12 +45,13 @@ export async function openSqlite(file: string): Promise<Engine> {
   reader.exec("pragma cache_size = -8000");
   const tx = kyselyOn(writer);
   const queue: Write[] = [];
+  const stalls = watchStalls();
   let draining: Promise<void> | undefined;
 
   async function commitWaiting(): Promise<void> {
     let group: Write[] | undefined;
     try {
-      await whenUnlocked(() => writer.exec("begin immediate"));
+      await stalls.time(() => whenUnlocked(() => writer.exec("begin immediate")));
       group = queue.splice(0, MOST_WRITES_PER_COMMIT);
       const answers: (() => void)[] = [];
       for (const { change, resolve, reject } of group) {
@@ -64,7 +67,8 @@ export async function openSqlite(file: string): Promise<Engine> {
         }
         writer.exec("release one");
       }
-      await offThread(writer, (await NEW_WORDS.any(tx)) ? `${NEW_WORDS.index}; commit` : "commit");
+      const commit = (await NEW_WORDS.any(tx)) ? `${NEW_WORDS.index}; commit` : "commit";
+      await stalls.time(() => offThread(writer, commit));
       for (const answer of answers) answer();
     } catch (error) {
       for (const { reject } of group ?? queue.splice(0)) reject(error);
@@ -93,6 +97,7 @@ export async function openSqlite(file: string): Promise<Engine> {
 
   return {
     db: kyselyOn(reader),
+    lastOutage: stalls.lastEnd,
     write: <T>(change: (tx: Db) => Promise<T>) =>
       new Promise<T>((resolve, reject) => {
         if (!writer.open) throw closedError();

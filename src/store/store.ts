@@ -21,8 +21,8 @@ export interface Store extends Engine {
   clock: Clock;
   /** Unset in SQLite. */
   peers?: Peers;
-  /** The last moment at which the database is known to have been out of reach. Unset in SQLite. */
-  lastOutage?(): number;
+  /** The last moment at which PostgreSQL was out of reach, or a stall of SQLite ended that had lasted this long. */
+  lastOutage(shortestStallMs: number): number;
   blobFolder: string;
   /** Raised when any process announces. */
   changes: Signal;

@@ -1,16 +1,19 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import Database from "libsql";
 import { expect, onTestFinished, test } from "vitest";
 import { loadConfig } from "../../src/config/config.js";
 import { openRuntime } from "../../src/mailroom.js";
-import { eventually, FROM, makeHome, note, open } from "../support/home.js";
+import { gate } from "../support/gate.js";
+import { eventually, FROM, inLedger, makeHome, movableClock, note, onPostgres, open } from "../support/home.js";
 import { startSmtp } from "../support/smtp.js";
 
 /** Three mails wait for one connection. `intercept` stands between the dispatcher and each of its writes. */
-async function startSending(intercept) {
-  const [home, smtp] = [makeHome(), await startSmtp()];
+async function startSending(intercept, { clock, hooks } = {}) {
+  const [home, smtp] = [makeHome(), await startSmtp({ hooks })];
   const settings = { from: FROM, smtp_url: smtp.url, smtp_connections: 1, ...home.ledger };
   const observer = await open(home, { ...settings, dispatch: "manual" });
   for (const subject of ["1", "2", "3"]) await observer.enqueue(note({ subject }));
-  const runtime = await openRuntime(loadConfig({ home: home.root, env: {}, settings }));
+  const runtime = await openRuntime(loadConfig({ home: home.root, env: {}, settings }), { clock });
   onTestFinished(() => runtime.close());
   const { store } = runtime.services;
   const { write } = store;
@@ -18,7 +21,7 @@ async function startSending(intercept) {
   await runtime.start();
   const states = async () =>
     (await observer.list()).entries.map(({ status, attempts }) => `${status} ${attempts}`).reverse();
-  return { smtp, states };
+  return { home, smtp, states };
 }
 
 test("a stop during a claim's commit lets that mail go, and costs the others nothing", async () => {
@@ -72,4 +75,37 @@ test("no other mail takes a connection whose partly refused mail is unrecorded",
     "partial",
   ]);
   expect(new Set(connections).size).toBe(2);
+});
+
+test("a mail whose claim used up its lease has a new one before the server can accept it", async () => {
+  const [clock, reply] = [movableClock(), gate()];
+  const slowClaim = async (change) => {
+    const result = await change();
+    if (result?.addresses) clock.skip(3600);
+    return result;
+  };
+  const { home, smtp } = await startSending(slowClaim, { clock, hooks: { onData: () => reply.opened } });
+  await eventually(smtp.subjects).toHaveLength(1);
+  const [{ lease_until }] = await inLedger(home, "select lease_until from mails where state = 'sending'");
+  reply.open();
+  expect(Number(lease_until)).toBeGreaterThan(clock.now());
+});
+
+test.skipIf(onPostgres)("a lease that runs out while SQLite is locked gets one more term, and no second", async () => {
+  const home = makeHome();
+  const mailroom = await open(home, { dispatch: "manual", lease_seconds: 1 });
+  await mailroom.enqueue(note());
+  const ledger = new Database(home.path("data/ledger.db"), { timeout: 20_000 });
+  ledger.exec("begin immediate");
+  ledger.exec(`update mails set state = 'sending', lease_holder = 'another', lease_until = ${Date.now()}`);
+  const waiting = mailroom.enqueue(note({ send_at: "2099-01-01T00:00:00Z" }));
+  await eventually(() => home.files("outbox")).toHaveLength(2);
+  await sleep(1500);
+  const unlockedAt = Date.now();
+  ledger.exec("commit");
+  ledger.close();
+  await waiting;
+  await mailroom.flush();
+  const recoveries = await inLedger(home, "select at from events where actor = 'recovery'");
+  expect(recoveries.map(({ at }) => at >= unlockedAt + 1000)).toEqual([true]);
 });
