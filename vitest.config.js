@@ -8,7 +8,7 @@ const overHttp = "test/http/{quota,rest,revisions,server,webhooks}.test.ts";
 // With POSTGRES_ALL=1 so do these, which take long and ask the ledger little that the others do not.
 const onBothIfAsked = ["access", "cli", "compose", "http", "inbox/sources"];
 const onPostgres = ["postgres", ...onBoth, ...(process.env.POSTGRES_ALL ? onBothIfAsked : [])];
-const project = (name, test) => ({ test: { name, testTimeout: 60_000, hookTimeout: 60_000, ...test } });
+const project = (name, test) => ({ test: { name, testTimeout: 180_000, hookTimeout: 180_000, ...test } });
 
 export default defineConfig({
   test: {

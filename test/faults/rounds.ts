@@ -1,6 +1,7 @@
 // Plays a plan: hands in each round's mails while one of the processes is killed.
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import fs from "fs-extra";
 
 const LONGEST_AIM_MS = 10_000;
 
@@ -16,7 +17,11 @@ export async function playRounds(rounds, { homes, fleet, witness, mails }) {
     const { subject } = fields;
     await sleep(afterMs);
     if (door === "file") {
-      homes[slot].drop(`${slot ? "email/" : ""}${subject}.json`, fields);
+      // A slow disk must not stop this process, which is also the SMTP server.
+      const inOutbox = (name) => homes[slot].path("outbox", slot ? "email" : "", name);
+      await fs.outputJson(homes[slot].path(`${subject}.json`), fields);
+      await fs.ensureDir(inOutbox(""));
+      await fs.rename(homes[slot].path(`${subject}.json`), inOutbox(`${subject}.json`));
       return void story.acknowledged.set(subject, null);
     }
     const keyed = door === "keyed tool";

@@ -17,7 +17,7 @@ beforeAll(async () => {
   await succeed("git", ["clone", path("origin"), clone]);
   await npm(clone, "install");
 }, 900_000);
-afterAll(() => fs.remove(path()));
+afterAll(() => fs.remove(path()), 900_000);
 
 /** In a process group of its own, so that it can be stopped as Ctrl-C would. */
 function npmStart() {

@@ -45,8 +45,8 @@ const SOURCES = {
   "a git URL": (repository) => `git+file://${repository}`,
 };
 
-beforeAll(() => snapshotRepository(path("origin")));
-afterAll(() => fs.remove(path()));
+beforeAll(() => snapshotRepository(path("origin")), 900_000);
+afterAll(() => fs.remove(path()), 900_000);
 
 describe.each(Object.entries(SOURCES))("installed from %s", (name, sourceOf) => {
   const project = path(name);

@@ -12,6 +12,8 @@ async function servers(postfixExtra = "") {
   const settingsFor = (address) => ({
     ...postfix.settingsFor(address),
     ...{ imap_url: `imap://127.0.0.1:${dovecot.port}`, imap_poll_seconds: 3600, imap_file_sent_seconds: 0.1 },
+    // A restart can cut the filing of a copy, which is then retried.
+    retry_base_seconds: 0.2,
   });
   return { dovecot, settingsFor };
 }

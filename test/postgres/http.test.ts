@@ -5,9 +5,10 @@ import fs from "fs-extra";
 import { expect, onTestFinished, test } from "vitest";
 import { serveConsole, signIn, visitor } from "../console/visitor.js";
 import { addAgent, ask, begin, ping, withKey } from "../http/agents.js";
+import { gate } from "../support/gate.js";
 import { eventually, note } from "../support/home.js";
 import { serve } from "../support/processes.js";
-import { gate, makeNodes } from "./rig.js";
+import { makeNodes } from "./rig.js";
 
 async function serveNodes(count, settings = {}) {
   const homes = makeNodes(count);

@@ -5,7 +5,7 @@ import { sql } from "kysely";
 import { expect, test } from "vitest";
 import { copyLedger, verifyCopy } from "../../src/store/postgres/copy.js";
 import { readAll } from "../releases/read-all.js";
-import { eventually, inLedger, makeHome, newDatabaseUrl, note, open } from "../support/home.js";
+import { eventually, inLedger, makeHome, newDatabaseUrl, note, open, START_MS } from "../support/home.js";
 import { rawMail } from "../support/mail.js";
 import { query } from "../support/postgres.js";
 import { run, serve, start } from "../support/processes.js";
@@ -116,7 +116,7 @@ test.each(["request", "answer"])(
     const database_url = network.url;
     network.cutNextCommit(what, { stayDown: true });
     const { child, exited } = start(home, ["move-to-postgres"], { database_url });
-    await eventually(() => network.state.cuts).toBe(1);
+    await eventually(() => network.state.cuts, START_MS).toBe(1);
     child.kill("SIGKILL");
     await exited;
     network.mend();

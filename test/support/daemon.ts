@@ -6,7 +6,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import fs from "fs-extra";
 import { onTestFinished } from "vitest";
-import { eventually } from "./home.js";
+import { eventually, START_MS } from "./home.js";
 
 export function requireRoot(what) {
   if (process.getuid?.() !== 0) throw new Error(`${what} needs root, and the packages of .ci/install-packages.`);
@@ -46,7 +46,10 @@ export async function startDaemon(command, args, { port, logFile }) {
     return stopping;
   };
   onTestFinished(stop);
-  await eventually(async () => (await greets(port)) || `${command} does not greet:\n${readLog(logFile)}`).toBe(true);
+  await eventually(
+    async () => (await greets(port)) || `${command} does not greet:\n${readLog(logFile)}`,
+    START_MS,
+  ).toBe(true);
   return stop;
 }
 

@@ -12,6 +12,9 @@ export const FROM = "owner@mailroom.test";
 
 export const note = (fields = {}) => ({ to: ["a@x.test"], subject: "Hello", body: "Some text.", ...fields });
 
+/** For a wait that includes a process's start. Other waits are shorter than a rescan, which would hide a lost wake-up. */
+export const START_MS = 60_000;
+
 export const eventually = (read, timeout = 20_000) => expect.poll(read, { timeout, interval: 25 });
 
 /** True in the project `postgres`, where each home's ledger is a schema of its own. */

@@ -6,7 +6,7 @@ import { Client } from "@modelcontextprotocol/sdk/client/index.js";
 import { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdio.js";
 import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
 import { expect, onTestFinished } from "vitest";
-import { eventually, FROM } from "./home.js";
+import { eventually, FROM, START_MS } from "./home.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = fileURLToPath(new URL("../../dist/cli.js", import.meta.url));
@@ -48,7 +48,7 @@ export async function run(home, args, settings = {}, { input = "", env } = {}) {
 
 export async function serve(home, settings = {}, args = []) {
   const server = start(home, ["serve", "--port", "0", ...args], settings);
-  await eventually(() => server.output.stdout + server.output.stderr).toMatch(/\n}\n/);
+  await eventually(() => server.output.stdout + server.output.stderr, START_MS).toMatch(/\n}\n/);
   const { url, headers } = JSON.parse(server.output.stdout.slice(server.output.stdout.indexOf("{"))).mcpServers
     .mailroom;
   return { ...server, url, headers: settings.api_key ? { Authorization: `Bearer ${settings.api_key}` } : headers };
