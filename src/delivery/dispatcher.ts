@@ -20,7 +20,7 @@ import { getMails } from "../store/mails.js";
 import { registerRelay, unregisterRelay } from "../store/relays.js";
 import { type Courier, createCourier } from "./courier.js";
 import { deliverDueLocally } from "./local.js";
-import { recoverExpiredLeases } from "./outcome.js";
+import { createRecovery } from "./recovery.js";
 import { transportFor } from "./transports/choose.js";
 
 const AFTER_FAULT_MS = 2 * SECOND;
@@ -99,7 +99,7 @@ export function createDispatcher(outbox: Outbox) {
   }
 
   const chores = {
-    lease: chore(() => recoverExpiredLeases(outbox)),
+    lease: chore(createRecovery(outbox)),
     receipt: chore(() => fileReceipts(outbox)),
     hold: chore(() => expireHolds(outbox)),
     local: chore(() => deliverDueLocally(outbox, scopes, scanner.lookAgain)),

@@ -2,9 +2,9 @@
 import { adjustReputation, isHardBounce } from "../agents/reputation.js";
 import { causeOf, isOutside, pendingAddresses, type Verdict } from "../core/mail.js";
 import { queueSentCopy } from "../inbox/sources/sent-copies.js";
-import { leaseMs, type Outbox } from "../outbox/outbox.js";
+import type { Outbox } from "../outbox/outbox.js";
 import { recordEvent } from "../store/events.js";
-import { expiredLeases, type Handover } from "../store/leases.js";
+import type { Handover } from "../store/leases.js";
 import { changeMail, finishMail, NO_LEASE, recipientsOf } from "../store/mails.js";
 import type { Db, MailRow } from "../store/schema.js";
 import { type Ruling, ruleOnAttempt } from "./rules.js";
@@ -76,33 +76,4 @@ async function creditOutcome({ config, clock }: Outbox, tx: Db, mail: MailRow, v
   if (verdicts.some(({ result, response }) => result === "refused" && isHardBounce(response))) {
     await adjustReputation(tx, config.settings, mail.agent_id, "bounce");
   }
-}
-
-/** Settles the attempts of processes that stopped renewing their leases. */
-export async function recoverExpiredLeases(outbox: Outbox): Promise<void> {
-  const { store, self, clock, log } = outbox;
-  const term = leaseMs(outbox);
-  const { expired, recovered } = await store.write(async (tx) => {
-    const expired = await expiredLeases(tx, self, clock.now());
-    const recovered: MailRow[] = [];
-    for (const mail of expired) {
-      // Nobody can renew during an outage. The holder may be alive, with the server's reply in hand.
-      if ((mail.lease_until ?? 0) - term <= store.lastOutage(term / 2)) {
-        await changeMail(tx, mail.id, { lease_until: clock.now() + term });
-        continue;
-      }
-      const handover: Handover = JSON.parse(mail.handover ?? '{"verdicts":[]}');
-      // Where the repeat is safe, nothing is gained by waiting.
-      await recordOutcome(outbox, tx, mail, { ...handover, excused: Boolean(handover.repeat) }, "recovery");
-      recovered.push(mail);
-    }
-    return { expired, recovered };
-  });
-  for (const { message_id, handover } of recovered) {
-    log.warn(
-      { message_id },
-      `A process stopped while sending ${message_id}, ${handover ? "after" : "before"} the server could accept it.`,
-    );
-  }
-  if (expired.length > 0) store.announce();
 }

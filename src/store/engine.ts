@@ -18,6 +18,8 @@ export interface Engine {
   db: Db;
   /** All or nothing, alone among the writers of every process, and on disk once it resolves. Do no slow I/O inside. */
   write<T>(change: (tx: Db) => Promise<T>, options?: WriteOptions): Promise<T>;
+  /** When a write last waited this long, for its turn, the disk or the server. 0 for never. */
+  lastOutage(shortestMs: number): number;
   close(): Promise<void>;
 }
 

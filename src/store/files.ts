@@ -94,6 +94,7 @@ export function claimFinishedFiles(tx: Db, now: number, leaseMs: number): Promis
 }
 
 export async function renewFileClaims(tx: Db, tokens: string[], until: number): Promise<void> {
+  if (tokens.length === 0) return;
   await tx
     .updateTable("outbox_files")
     .set({ close_at: until })

@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "libsql";
 import type PromisingDatabase from "libsql/promise";
+import { systemClock } from "../core/clock.js";
 import { codeOf } from "../core/errors.js";
 import { closedError } from "./driver.js";
 import type { Engine } from "./engine.js";
@@ -10,7 +11,6 @@ import type { ColumnTypes } from "./migrate.js";
 import type { Db } from "./schema.js";
 import { kyselyOn } from "./sqlite-statements.js";
 import { watchStalls } from "./stalls.js";
-import type { Store } from "./store.js";
 import { NEW_WORDS } from "./words.js";
 
 export const SQLITE_TYPES: ColumnTypes = {
@@ -34,7 +34,7 @@ interface Write {
   reject(error: unknown): void;
 }
 
-export async function openSqlite(file: string): Promise<Engine & Pick<Store, "lastOutage">> {
+export async function openSqlite(file: string): Promise<Engine> {
   // The writer waits for the lock in whenUnlocked: SQLite's own waiting would block the event loop.
   const writer = new Database(file);
   await whenUnlocked(() => writer.exec("pragma journal_mode = wal; pragma synchronous = full"));
@@ -45,7 +45,7 @@ export async function openSqlite(file: string): Promise<Engine & Pick<Store, "la
   reader.exec("pragma cache_size = -8000");
   const tx = kyselyOn(writer);
   const queue: Write[] = [];
-  const stalls = watchStalls();
+  const stalls = watchStalls(systemClock);
   let draining: Promise<void> | undefined;
 
   async function commitWaiting(): Promise<void> {

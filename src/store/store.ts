@@ -21,8 +21,6 @@ export interface Store extends Engine {
   clock: Clock;
   /** Unset in SQLite. */
   peers?: Peers;
-  /** The last moment at which PostgreSQL was out of reach, or a stall of SQLite ended that had lasted this long. */
-  lastOutage(shortestStallMs: number): number;
   blobFolder: string;
   /** Raised when any process announces. */
   changes: Signal;

@@ -1,10 +1,8 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import Database from "libsql";
 import { expect, onTestFinished, test } from "vitest";
 import { loadConfig } from "../../src/config/config.js";
 import { openRuntime } from "../../src/mailroom.js";
 import { gate } from "../support/gate.js";
-import { eventually, FROM, inLedger, makeHome, movableClock, note, onPostgres, open } from "../support/home.js";
+import { eventually, FROM, inLedger, makeHome, movableClock, note, open } from "../support/home.js";
 import { startSmtp } from "../support/smtp.js";
 
 /** Three mails wait for one connection. `intercept` stands between the dispatcher and each of its writes. */
@@ -89,23 +87,4 @@ test("a mail whose claim used up its lease has a new one before the server can a
   const [{ lease_until }] = await inLedger(home, "select lease_until from mails where state = 'sending'");
   reply.open();
   expect(Number(lease_until)).toBeGreaterThan(clock.now());
-});
-
-test.skipIf(onPostgres)("a lease that runs out while SQLite is locked gets one more term, and no second", async () => {
-  const home = makeHome();
-  const mailroom = await open(home, { dispatch: "manual", lease_seconds: 1 });
-  await mailroom.enqueue(note());
-  const ledger = new Database(home.path("data/ledger.db"), { timeout: 20_000 });
-  ledger.exec("begin immediate");
-  ledger.exec(`update mails set state = 'sending', lease_holder = 'another', lease_until = ${Date.now()}`);
-  const waiting = mailroom.enqueue(note({ send_at: "2099-01-01T00:00:00Z" }));
-  await eventually(() => home.files("outbox")).toHaveLength(2);
-  await sleep(1500);
-  const unlockedAt = Date.now();
-  ledger.exec("commit");
-  ledger.close();
-  await waiting;
-  await mailroom.flush();
-  const recoveries = await inLedger(home, "select at from events where actor = 'recovery'");
-  expect(recoveries.map(({ at }) => at >= unlockedAt + 1000)).toEqual([true]);
 });

@@ -25,8 +25,8 @@ export async function openBell(database: Database, channel: string, clock: Serve
   let quiet: NodeJS.Timeout | undefined;
   let owed = false;
   let closed = false;
-  // This connection is always open, so it sees every outage after the start.
-  let lastOutage = 0;
+  // When this connection was last down. Until it has been, when the server started.
+  let lastBreak = 0;
 
   async function connect(): Promise<void> {
     const fresh = await links.take();
@@ -40,7 +40,7 @@ export async function openBell(database: Database, channel: string, clock: Serve
     try {
       // A notice need not outlive a crash, so it waits for no disk.
       await clock.setAfter(fresh, `set synchronous_commit = off; listen ${channel}`);
-      lastOutage = lastOutage ? clock.now() : await startOfServer(fresh);
+      lastBreak = lastBreak ? clock.now() : await startOfServer(fresh);
       if (closed) throw closedError();
     } catch (error) {
       fresh.release(true);
@@ -54,7 +54,7 @@ export async function openBell(database: Database, channel: string, clock: Serve
   function lose(lost: Link): void {
     if (link !== lost) return;
     link = undefined;
-    lastOutage = clock.now();
+    lastBreak = clock.now();
     clearInterval(timer);
     lost.release(true);
     reconnectSoon();
@@ -100,7 +100,7 @@ export async function openBell(database: Database, channel: string, clock: Serve
     changes,
     announce,
     peers,
-    lastOutage: () => lastOutage,
+    lastBreak: () => lastBreak,
     async close(): Promise<void> {
       closed = true;
       clearTimeout(quiet);

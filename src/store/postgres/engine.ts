@@ -34,6 +34,7 @@ export async function connectPostgres(database: Database, node = "") {
     // A statement that is run here may be run twice, so it either reads or is safe to repeat.
     db: kyselyOn(traits, (query) => readers.persist(() => readers.using((link) => runOn(link, query)))),
     write: writer.write,
+    lastOutage: writer.lastOutage,
     async close() {
       await writer.close();
       await readers.close();

@@ -23,9 +23,11 @@ export async function openSharedStore(dataFolder: string, database: Database): P
     const ledger = await prepareLedger(postgres, dataFolder, database);
     if (hasEmptyLedger) await retireEmptyLedger(formerLedgerIn(dataFolder));
     postgres.traits.node = await joinLedger(dataFolder, database, ledger);
-    const bell = await openBell(database, postgres.channel, clock);
+    const { lastBreak, ...bell } = await openBell(database, postgres.channel, clock);
     const close = () => postgres.close().finally(bell.close);
-    return { ...bell, db, write, clock, close, blobFolder: join(dataFolder, "blobs") };
+    // A node that had nothing to write has not waited, and knows of an outage only by its broken connection.
+    const lastOutage = (shortestMs: number) => Math.max(lastBreak(), postgres.lastOutage(shortestMs));
+    return { ...bell, db, write, clock, lastOutage, close, blobFolder: join(dataFolder, "blobs") };
   } catch (error) {
     await postgres.close();
     throw error;

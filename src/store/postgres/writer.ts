@@ -8,6 +8,7 @@ import { codeOf, messageOf } from "../../core/errors.js";
 import { closedError } from "../driver.js";
 import { CommitInDoubt, DatabaseAway, type Engine, type Traits, type WriteOptions } from "../engine.js";
 import type { Db } from "../schema.js";
+import { watchStalls } from "../stalls.js";
 import type { ServerClock } from "./clock.js";
 import { kyselyOn, runOn } from "./dialect.js";
 import { createLinks, type Link } from "./links.js";
@@ -35,6 +36,7 @@ interface Turn {
 export function createWriter(database: Database, traits: Traits, clock: ServerClock, lock: string) {
   const links = createLinks(database, 1);
   const queue: Write[] = [];
+  const stalls = watchStalls(clock);
   let draining: Promise<void> | undefined;
   let closed = false;
   let turn: Turn | undefined;
@@ -86,7 +88,7 @@ export function createWriter(database: Database, traits: Traits, clock: ServerCl
     let group: Write[] | undefined;
     let link: Link | undefined;
     try {
-      link = await begin(first);
+      link = await stalls.time(() => begin(first));
       group = takeLike(first);
       const answers: (() => void)[] = [];
       let hasWritten = false;
@@ -113,7 +115,7 @@ export function createWriter(database: Database, traits: Traits, clock: ServerCl
       }
       const held = link;
       link = undefined;
-      await commit(held, ending, hasWritten);
+      await stalls.time(() => commit(held, ending, hasWritten));
       for (const answer of answers) answer();
     } catch (error) {
       link?.release(true);
@@ -178,6 +180,7 @@ export function createWriter(database: Database, traits: Traits, clock: ServerCl
 
   return {
     write,
+    lastOutage: stalls.lastEnd,
     async close(): Promise<void> {
       while (draining) await draining;
       closed = true;
