@@ -28,13 +28,11 @@ export async function stdio(flags: Flags): Promise<number> {
     throw error;
   });
 
+  void stopping.then(runtime.services.dispatcher.startNoMore);
   const clientLeft = await Promise.race([client.gone.then(() => true), stopping.then(() => false)]);
   const leftAt = performance.now();
   if (clientLeft) setTimeout(() => insisted.abort(), CUT_SHORT_MS);
-  else {
-    process.stdin.pause();
-    runtime.services.dispatcher.startNoMore();
-  }
+  else process.stdin.pause();
   await client.finishCalls(clientLeft ? LAST_START_MS / 2 : 0);
   if (clientLeft && !asked.aborted) {
     await client.session

@@ -40,11 +40,13 @@ export async function fileReceipts(outbox: Outbox): Promise<void> {
   for (;;) {
     const files = await store.write((tx) => claimFinishedFiles(tx, clock.now(), term));
     if (files.length === 0) return;
-    const tokens = files.map(({ token }) => token);
+    const tokens = new Set(files.map(({ token }) => token));
     // If the ledger refuses this, it refuses the batch too, and that is logged.
-    const renew = () => store.write((tx) => renewFileClaims(tx, tokens, clock.now() + term)).catch(() => {});
+    const renew = () => store.write((tx) => renewFileClaims(tx, [...tokens], clock.now() + term)).catch(() => {});
     const renewal = setInterval(renew, term / 3);
-    const batch = Promise.allSettled(files.map((file) => putAway(outbox, file)));
+    const batch = Promise.allSettled(
+      files.map((file) => putAway(outbox, file).finally(() => tokens.delete(file.token))),
+    );
     underWayIn(store).set(files, batch);
     const results = await batch;
     underWayIn(store).delete(files);

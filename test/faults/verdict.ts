@@ -1,6 +1,7 @@
 // Lets a run of the fault suite end, and holds what happened against every promise.
 import fs from "fs-extra";
 import { expect } from "vitest";
+import { readMembership } from "../../src/store/membership.js";
 import { inLedger } from "../support/home.js";
 import * as promises from "./promises.js";
 
@@ -74,7 +75,9 @@ export async function drain(homes, fleet) {
   };
   await expect.poll(waiting, PATIENCE).toEqual([]);
   // A killed process's claim on a receipt lasts as long as its lease.
-  await expect.poll(() => inLedger(homes[0], "select name from outbox_files"), PATIENCE).toEqual([]);
+  const nodes = homes.map((home) => `'${readMembership(home.path("data"))?.node ?? ""}'`);
+  const unfiled = () => inLedger(homes[0], `select name from outbox_files where node in (${nodes})`);
+  await expect.poll(unfiled, PATIENCE).toEqual([]);
   const flush = () => Promise.all(homes.map((_, slot) => fleet.call("email_flush", {}, slot)));
   await flush();
   // A killed process's work file is removed only once it is too old to be a live one's.

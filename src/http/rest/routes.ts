@@ -73,12 +73,15 @@ const send = route({
   },
 });
 
-/** Nothing is read for new mail, since a failure now would have it sent again. */
 async function factsOf({ duplicate, message_id, thread_id, recipients }: Admission, { config, caller }: Session) {
-  if (!duplicate && message_id && thread_id)
+  try {
+    // As the operator sees it, since a replay must work also after the sender has deleted its copy.
+    return await requireMessage({ ...caller.reading, viewer: undefined }, message_id ?? "");
+  } catch (error) {
+    if (duplicate || !message_id || !thread_id) throw error;
+    // The mail is stored, and an error would have it sent again.
     return { message_id, thread_id, internal: recipients.every(({ address }) => isLocalDomain(config, address)) };
-  // As the operator sees it, since a replay must work also after the sender has deleted its copy.
-  return requireMessage({ ...caller.reading, viewer: undefined }, message_id ?? "");
+  }
 }
 
 const folder = (name: "inbox" | "sent", summary: string) =>
