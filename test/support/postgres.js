@@ -42,7 +42,7 @@ export async function query(url, text) {
 
 /**
  * `url` is an ordinary user's, for a database that it owns, and `adminUrl` the superuser's. That database sorts and
- * folds text by an English locale, as most do. `files` go into the data folder.
+ * folds text by an English locale, as most do, where the server can take one from ICU. `files` go into the data folder.
  */
 export async function startPostgres({ settings = {}, files = {} } = {}) {
   const folder = fs.mkdtempSync(join(tmpdir(), "postgres-"));
@@ -74,7 +74,7 @@ export async function startPostgres({ settings = {}, files = {} } = {}) {
   ];
   await promisify(execFile)(program("initdb"), layout, user).catch((cause) => {
     fs.removeSync(folder);
-    throw new Error("These tests need PostgreSQL 15 or later: see .ci/install-packages, or set POSTGRES_BIN.", {
+    throw new Error("These tests need PostgreSQL 14 or later: see .ci/install-packages, or set POSTGRES_BIN.", {
       cause,
     });
   });
@@ -103,8 +103,11 @@ export async function startPostgres({ settings = {}, files = {} } = {}) {
     await exited;
   }
 
-  async function createDatabase(name, how = "locale_provider icu icu_locale 'en-US'") {
-    await query(urlOf("admin", "postgres"), `create database ${name} owner mailroom template template0 ${how}`);
+  async function createDatabase(name, how) {
+    const ask = (text) => query(urlOf("admin", "postgres"), text);
+    const [{ server_version: version }] = await ask("show server_version");
+    const english = Number.parseInt(version, 10) >= 15 ? "locale_provider icu icu_locale 'en-US'" : "";
+    await ask(`create database ${name} owner mailroom template template0 ${how ?? english}`);
     return urlOf("mailroom", name);
   }
 
