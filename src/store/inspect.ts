@@ -7,13 +7,31 @@ import { isCurrent } from "./migrate.js";
 import type { Db } from "./schema.js";
 import { kyselyOn } from "./sqlite-statements.js";
 
-/** With `locking`, what is read stays whole even if another process starts to write meanwhile. */
-export async function inspectLedger<T>(file: string, read: (db: Db) => Promise<T>, { locking = false } = {}) {
+function readOnlyUri(file: string, locking = false): string {
   // With no log beside it, nobody has the ledger open, and a plain reader would leave a new log behind.
   const mode = locking || fs.existsSync(`${file}-wal`) ? "mode=ro" : "immutable=1";
-  const database = new Database(`${pathToFileURL(file).href}?${mode}`, { timeout: 5000 });
+  return `${pathToFileURL(file).href}?${mode}`;
+}
+
+/** With `locking`, what is read stays whole even if another process starts to write meanwhile. */
+export async function inspectLedger<T>(file: string, read: (db: Db) => Promise<T>, { locking = false } = {}) {
+  const database = new Database(readOnlyUri(file, locking), { timeout: 5000 });
   try {
     return await read(kyselyOn(database));
+  } finally {
+    database.close();
+  }
+}
+
+/**
+ * For a look at tables before this process locks the whole file. A closed connection keeps its lock until all its
+ * statements have been collected, whereas a detached file is let go at once.
+ */
+export async function peekAtLedger<T>(file: string, read: (db: Db) => Promise<T>): Promise<T> {
+  const database = new Database(":memory:", { timeout: 5000 });
+  try {
+    database.prepare("attach ? as peeked").run([readOnlyUri(file)]);
+    return await read(kyselyOn(database)).finally(() => database.exec("detach peeked"));
   } finally {
     database.close();
   }
@@ -22,7 +40,7 @@ export async function inspectLedger<T>(file: string, read: (db: Db) => Promise<T
 /** Comes before any writer opens the file: that alone would change its journal mode, or fold its log in. */
 export async function refuseNewerLedger(file: string): Promise<void> {
   if (!fs.existsSync(file)) return;
-  await inspectLedger(file, isCurrent).catch((error) => {
+  await peekAtLedger(file, isCurrent).catch((error) => {
     // Any other fault is met again, and worded, when the ledger is opened.
     if (error instanceof MailroomError) throw error;
   });

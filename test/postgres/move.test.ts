@@ -101,6 +101,39 @@ test("a home whose SQLite ledger is empty needs no move", async () => {
   expect(await run(home, ["flush"])).toMatchObject(refused(/has been moved/));
 });
 
+/** A collection would close a connection that the command had left open, and hide it. */
+const UNCOLLECTED = {
+  nodeFlags: ["--min-semi-space-size=128", "--max-semi-space-size=128", "--initial-old-space-size=512"],
+};
+
+async function killServerOn(home) {
+  const server = await serve(home, { dispatch: "manual" });
+  server.child.kill("SIGKILL");
+  await server.exited;
+}
+
+test.each([
+  ["a backup", (home) => run(home, ["backup", makeHome(null).path("backup")])],
+  ["a killed server", killServerOn],
+])("the log that %s leaves beside the ledger does not hold up a move", async (_, leaveLog) => {
+  const home = await usedHome();
+  await leaveLog(home);
+  expect(fs.existsSync(home.path("data/ledger.db-wal"))).toBe(true);
+  const moved = await run(home, ["move-to-postgres", "--json"], { database_url: newDatabaseUrl() }, UNCOLLECTED);
+  expect(moved).toMatchObject({ code: 0, stderr: "" });
+  expect(moved.json()).toMatchObject({ rows: { entries: 1, messages: 2 } });
+});
+
+test("nor does such a log keep a home with an empty ledger from joining", async () => {
+  const home = makeHome(null);
+  await killServerOn(home);
+  expect(fs.existsSync(home.path("data/ledger.db-wal"))).toBe(true);
+  expect(await run(home, ["list"], { database_url: newDatabaseUrl() }, UNCOLLECTED)).toMatchObject({
+    code: 0,
+    stderr: "",
+  });
+});
+
 test("a move whose commit fails leaves the home on SQLite", async () => {
   const [home, network] = [await usedHome(), await startNetwork(newDatabaseUrl())];
   network.cutNextCommit("request");

@@ -22,8 +22,11 @@ export function variables(home, settings = {}) {
   };
 }
 
-export function start(home, args, settings = {}, env = {}) {
-  const child = spawn(process.execPath, [CLI, ...args], { env: { ...variables(home, settings), ...env }, cwd: "/" });
+export function start(home, args, settings = {}, env = {}, nodeFlags = []) {
+  const child = spawn(process.execPath, [...nodeFlags, CLI, ...args], {
+    env: { ...variables(home, settings), ...env },
+    cwd: "/",
+  });
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"]) {
     child[name].setEncoding("utf8").on("data", (text) => {
@@ -39,8 +42,8 @@ export function start(home, args, settings = {}, env = {}) {
   return { child, output, exited };
 }
 
-export async function run(home, args, settings = {}, { input = "", env } = {}) {
-  const { child, exited } = start(home, args, settings, env);
+export async function run(home, args, settings = {}, { input = "", env, nodeFlags } = {}) {
+  const { child, exited } = start(home, args, settings, env, nodeFlags);
   child.stdin.end(input);
   const result = await exited;
   return { ...result, json: () => JSON.parse(result.stdout) };

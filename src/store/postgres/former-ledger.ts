@@ -5,7 +5,7 @@ import fs from "fs-extra";
 import { sql } from "kysely";
 import Database from "libsql";
 import { codeOf, MailroomError } from "../../core/errors.js";
-import { inspectLedger } from "../inspect.js";
+import { peekAtLedger } from "../inspect.js";
 import { RETIRED_FORMAT } from "../migrate.js";
 import type { Db } from "../schema.js";
 import { kyselyOn } from "../sqlite-statements.js";
@@ -18,7 +18,7 @@ export const formerLedgerIn = (dataFolder: string) => join(dataFolder, "ledger.d
 async function stateOf(db: Db): Promise<"retired" | "empty" | "used"> {
   const has = async (rows: ReturnType<typeof sql>) =>
     (await sql`select 1 from ${rows} limit 1`.execute(db)).rows.length > 0;
-  const exists = (table: string) => has(sql`sqlite_master where name = ${table}`);
+  const exists = (table: string) => has(sql`pragma_table_list where name = ${table}`);
   if ((await exists("migrations")) && (await has(sql`migrations where version = ${RETIRED_FORMAT}`))) return "retired";
   for (const table of WORTH_KEEPING) if ((await exists(table)) && (await has(sql`${sql.id(table)}`))) return "used";
   return "empty";
@@ -34,7 +34,7 @@ function notMoved(file: string): MailroomError {
 
 /** Refuses a home whose mail would be left behind. True when it has an empty ledger, which is to be retired. */
 export async function checkFormerLedger(file: string): Promise<boolean> {
-  const state = fs.existsSync(file) ? await inspectLedger(file, stateOf) : "retired";
+  const state = fs.existsSync(file) ? await peekAtLedger(file, stateOf) : "retired";
   if (state === "used") throw notMoved(file);
   return state === "empty";
 }
