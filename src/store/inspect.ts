@@ -25,7 +25,8 @@ export async function inspectLedger<T>(file: string, read: (db: Db) => Promise<T
 
 /**
  * For a look at tables before this process locks the whole file. A closed connection keeps its lock until all its
- * statements have been collected, whereas a detached file is let go at once.
+ * statements have been collected, whereas a detached file is let go at once. Only for tables: `vacuum` and
+ * `sqlite_master` would mean the empty main database here, so other reads use inspectLedger.
  */
 export async function peekAtLedger<T>(file: string, read: (db: Db) => Promise<T>): Promise<T> {
   const database = new Database(":memory:", { timeout: 5000 });

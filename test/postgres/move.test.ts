@@ -15,7 +15,7 @@ import { startNetwork, storeOf } from "./rig.js";
 const FIXTURES = fileURLToPath(new URL("../releases/fixtures", import.meta.url));
 const LARGE = randomBytes(700_000);
 
-const move = (home, database_url) => run(home, ["move-to-postgres", "--json"], { database_url });
+const move = (home, database_url, options) => run(home, ["move-to-postgres", "--json"], { database_url }, options);
 const enqueue = (home, fields, settings) =>
   run(home, ["enqueue", "-"], settings, { input: JSON.stringify(note(fields)) });
 const tablesAt = (url) => query(url, "select from pg_tables where schemaname = current_schema()");
@@ -119,7 +119,7 @@ test.each([
   const home = await usedHome();
   await leaveLog(home);
   expect(fs.existsSync(home.path("data/ledger.db-wal"))).toBe(true);
-  const moved = await run(home, ["move-to-postgres", "--json"], { database_url: newDatabaseUrl() }, UNCOLLECTED);
+  const moved = await move(home, newDatabaseUrl(), UNCOLLECTED);
   expect(moved).toMatchObject({ code: 0, stderr: "" });
   expect(moved.json()).toMatchObject({ rows: { entries: 1, messages: 2 } });
 });
